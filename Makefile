@@ -1,0 +1,62 @@
+VERSION := 0.1.0
+BUILD ?= build
+CLANG ?= clang-16
+BPFTOOL ?= $(firstword $(wildcard /usr/sbin/bpftool) bpftool)
+CFLAGS ?= -O2 -g
+SANITIZE := -O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
+
+LIBRARIES := libbpf libpcap libsodium libzstd zlib jansson ncursesw
+WARNINGS := -Wall -Wextra -Wshadow -Wformat=2 -Wundef -Wvla -Wstrict-prototypes \
+	-Wmissing-prototypes -Wpointer-arith -Wwrite-strings -Wno-format-truncation $(WERROR)
+SOURCE_FLAGS = -std=gnu11 -D_GNU_SOURCE -DSMBTRACE_VERSION='"$(VERSION)"' -Iinclude -Iuser \
+	-isystem $(BUILD)/generated \
+	$(filter-out -D%,$(shell pkg-config --cflags $(LIBRARIES) 2>/dev/null)) -DNCURSES_WIDECHAR
+HARDENING := -fstack-protector-strong -U_FORTIFY_SOURCE -D_FORTIFY_SOURCE=2
+LDLIBS = -Wl,--as-needed -Wl,-z,relro,-z,now $(shell pkg-config --libs $(LIBRARIES)) -lm -pthread
+BPF_FLAGS = -target bpf -mcpu=v3 -O2 -g -std=gnu11 -Wall -Wextra $(WERROR) -Iinclude \
+	-idirafter /usr/include/$(shell $(CC) -print-multiarch)
+
+MAINS := user/cli/main.c user/top/main.c
+SOURCES := $(filter-out $(MAINS),$(wildcard user/*/*.c user/*/*/*.c))
+SKELETONS := $(patsubst bpf/%.bpf.c,$(BUILD)/generated/%.skel.h,$(wildcard bpf/*.bpf.c))
+
+.PHONY: all clean
+.SECONDARY:
+.DELETE_ON_ERROR:
+
+all: $(BUILD)/smbtrace $(BUILD)/smbtop
+
+$(BUILD)/bpf/%.o: bpf/%.bpf.c
+	@mkdir -p $(@D)
+	$(CLANG) $(BPF_FLAGS) -MMD -MP -c $< -o $@
+
+# Linking through bpftool drops the DWARF and keeps the BTF.
+$(BUILD)/generated/%.skel.h: $(BUILD)/bpf/%.o
+	@mkdir -p $(@D)
+	$(BPFTOOL) gen object $(<:.o=.linked) $<
+	$(BPFTOOL) gen skeleton $(<:.o=.linked) name $*_bpf > $@
+
+$(BUILD)/release/%.o: %.c | $(SKELETONS)
+	@mkdir -p $(@D)
+	$(CC) $(SOURCE_FLAGS) $(WARNINGS) $(HARDENING) $(CPPFLAGS) $(CFLAGS) -MD -MP -c $< -o $@
+
+$(BUILD)/sanitized/%.o: %.c | $(SKELETONS)
+	@mkdir -p $(@D)
+	$(CC) $(SOURCE_FLAGS) -Itests $(WARNINGS) $(SANITIZE) -MD -MP -c $< -o $@
+
+$(BUILD)/release/libsmbtrace.a: $(SOURCES:%.c=$(BUILD)/release/%.o)
+$(BUILD)/sanitized/libsmbtrace.a: $(SOURCES:%.c=$(BUILD)/sanitized/%.o)
+$(BUILD)/%/libsmbtrace.a:
+	rm -f $@
+	$(AR) qcs $@ $^
+
+$(BUILD)/smbtrace: $(BUILD)/release/user/cli/main.o $(BUILD)/release/libsmbtrace.a
+$(BUILD)/smbtop: $(BUILD)/release/user/top/main.o $(BUILD)/release/libsmbtrace.a
+$(BUILD)/smbtrace $(BUILD)/smbtop:
+	$(CC) $(CFLAGS) $(LDFLAGS) $^ $(LDLIBS) -o $@
+
+clean:
+	rm -rf $(BUILD)
+
+include $(wildcard tools/make/*.mk)
+-include $(shell find $(BUILD) -name '*.d' -not -path '*/node_modules/*' -type f 2>/dev/null)

@@ -1,0 +1,61 @@
+/* The record that the cutter hands to the aggregator, through the BPF ring or a function call. */
+#pragma once
+
+#include <linux/types.h>
+
+#define SNAP_DEFAULT 512
+#define SNAP_MAX 4096
+
+enum direction {
+    TO_SERVER,
+    TO_CLIENT,
+};
+
+/* Addresses are in network order, IPv4 as ::ffff:a.b.c.d. Ports are in host order. */
+struct endpoints {
+    __u32 client[4];
+    __u32 server[4];
+    __u16 client_port;
+    __u16 server_port;
+};
+
+enum message_kind {
+    MESSAGE_SMB2,       /* one member of a compound, from its 64-byte header */
+    MESSAGE_SMB1,       /* the 32-byte header and the first block */
+    MESSAGE_SMB1_ANDX,  /* a later block of an AndX chain, from its WordCount */
+    MESSAGE_ENCRYPTED,  /* the 52-byte transform header */
+    MESSAGE_COMPRESSED, /* the 16-byte compression header */
+    MESSAGE_RAW,        /* the bare data of SMB1 Read Raw or Write Raw: no head */
+    MESSAGE_NETBIOS,    /* session set-up or a keepalive: no head */
+};
+
+enum slice_flag {
+    SLICE_TO_CLIENT = 1 << 0,
+    SLICE_FRAME_START = 1 << 1,
+    SLICE_MESSAGE_START = 1 << 2,
+    SLICE_FRAME_END = 1 << 3,
+    SLICE_END_UNSEEN = 1 << 4, /* with FRAME_END: the frame's last byte was missed */
+    SLICE_AFTER_GAP = 1 << 5,  /* with FRAME_START: whole frames may be missing before this one */
+    SLICE_GUESSED = 1 << 6,    /* with FRAME_START: found by search, and nothing confirms it */
+    SLICE_LATE = 1 << 7,       /* from a hole that was filled after the cutter had moved on */
+    SLICE_OPEN = 1 << 8,       /* a new connection starts at seq */
+    SLICE_CLOSE = 1 << 9,
+    SLICE_RESET = 1 << 10,
+};
+
+/* `length` bytes of a message's head follow the record. */
+struct slice {
+    __u64 time_ns;
+    __u64 connection; /* a keyed hash of the endpoints */
+    struct endpoints endpoints;
+    __u32 seq; /* of the first byte that follows */
+    __u32 ack;
+    __u32 frame_end;    /* the sequence number after the frame's last byte */
+    __u32 frame_length; /* without the 4-byte length field */
+    __u32 packets;      /* of the frame so far */
+    __u16 length;
+    __u16 head_length; /* with MESSAGE_START: the most that this message's slices will hold */
+    __u16 flags;
+    __u8 kind;
+    __u8 padding;
+};

@@ -1,0 +1,20 @@
+# One Criterion program for each folder of tests/unit, all under ASan and UBSan.
+UNIT_FOLDERS := $(notdir $(wildcard tests/unit/*))
+TEST_SUPPORT := $(patsubst %.c,$(BUILD)/sanitized/%.o,$(wildcard tests/support/*.c))
+unit_objects = $(patsubst %.c,$(BUILD)/sanitized/%.o,$(wildcard tests/unit/$(1)/*.c))
+
+.PHONY: unit
+unit: $(UNIT_FOLDERS:%=unit-%)
+
+unit-%: $(BUILD)/tests/%
+	$< --timeout 120
+
+$(BUILD)/sanitized/libsupport.a: $(TEST_SUPPORT)
+	rm -f $@
+	$(AR) qcs $@ $^
+
+.SECONDEXPANSION:
+$(UNIT_FOLDERS:%=$(BUILD)/tests/%): $(BUILD)/tests/%: $$(call unit_objects,$$*) \
+		$(BUILD)/sanitized/libsupport.a $(BUILD)/sanitized/libsmbtrace.a
+	@mkdir -p $(@D)
+	$(CC) $(SANITIZE) $^ -lcriterion $(LDLIBS) -o $@

@@ -1,0 +1,24 @@
+/* How --max-memory is shared out, in 64ths. What is left serves the windows and the writers. */
+#pragma once
+
+#include "base/memory.h"
+
+#define MAX_MEMORY_DEFAULT (512 * MEGABYTE)
+#define MAX_MEMORY_LEAST (32 * MEGABYTE)
+
+enum budget_part {
+    BUDGET_FLOWS = 8,
+    BUDGET_REPAIRS = 4,
+    BUDGET_CONNECTIONS = 6,
+    BUDGET_HEADS = 5,
+    BUDGET_REQUESTS = 9,
+    BUDGET_SESSIONS = 2,
+    BUDGET_TREES = 3,
+    BUDGET_HANDLES = 19,
+    BUDGET_NAMES = 3,
+};
+
+static inline size_t budget_bytes(size_t max_memory, enum budget_part part)
+{
+    return max_memory / 64 * part;
+}

@@ -1,0 +1,70 @@
+/* Every count of what was seen, lost or not understood. Counts only grow. */
+#pragma once
+
+#include <stdint.h>
+
+enum health_kind {
+    HEALTH_IS_TRAFFIC, /* how much was seen */
+    HEALTH_IS_NOTICE,  /* unusual, but no operation is missing for it */
+    HEALTH_IS_LOSS,    /* operations may be missing or incomplete */
+};
+
+/* X(identifier, name in outputs, kind, meaning) */
+#define HEALTH_COUNTERS(X) \
+    X(PACKETS, "packets", TRAFFIC, "Packets on a traced port") \
+    X(PACKETS_TO_SERVER, "packets_to_server", TRAFFIC, "Of those, packets to a server") \
+    X(PACKETS_TO_CLIENT, "packets_to_client", TRAFFIC, "Of those, packets to a client") \
+    X(WIRE_BYTES, "wire_bytes", TRAFFIC, "Bytes of the packets on a traced port") \
+    X(OTHER_PACKETS, "other_packets", TRAFFIC, "Packets on no traced port") \
+    X(SLICES, "slices", TRAFFIC, "Records that the cutter made") \
+    X(RING_BYTES, "ring_bytes", TRAFFIC, "Bytes that those records take in the ring") \
+    X(CONNECTIONS, "connections", TRAFFIC, "Connections") \
+    X(MESSAGES, "messages", TRAFFIC, "Messages, each compound member counted") \
+    X(MESSAGE_BYTES, "message_bytes", TRAFFIC, "Bytes of those messages on the wire") \
+    X(OPS, "ops", TRAFFIC, "Op records") \
+    X(RING_DROPS, "ring_drops", LOSS, "Records that found the ring full") \
+    X(INTERFACE_DROPS, "interface_drops", LOSS, "Packets that the interface or kernel dropped") \
+    X(GAPS, "gaps", LOSS, "Ranges of a TCP stream that never arrived") \
+    X(GAP_BYTES, "gap_bytes", LOSS, "Bytes in those ranges") \
+    X(RESYNCS, "resyncs", NOTICE, "Times that the framing was found again by search") \
+    X(UNFRAMED_BYTES, "unframed_bytes", LOSS, "Bytes passed over while searching") \
+    X(DUPLICATES, "duplicates", NOTICE, "Segments seen before: retransmitted or mirrored twice") \
+    X(REORDERED, "reordered", NOTICE, "Segments that arrived after a later one") \
+    X(SNAPPED_PACKETS, "snapped_packets", NOTICE, "Packets captured only in part") \
+    X(SNAPPED_HEADS, "snapped_heads", LOSS, "Packets cut short before a byte that was needed") \
+    X(UNPARSED_PACKETS, "unparsed_packets", LOSS, "Fragmented, damaged or too deeply wrapped") \
+    X(UNANSWERED, "unanswered", LOSS, "Requests whose response was not seen") \
+    X(ORPHANS, "orphans", LOSS, "Responses whose request was not seen") \
+    X(DISCARDED_GUESSES, "discarded_guesses", NOTICE, "Searched-out headers that matched nothing") \
+    X(EVICTIONS, "evictions", LOSS, "Live state given up because a table was full") \
+    X(MALFORMED, "malformed", LOSS, "Messages that break the protocol or are too short to read") \
+    X(ENCRYPTED, "encrypted", NOTICE, "Encrypted messages") \
+    X(ENCRYPTED_BYTES, "encrypted_bytes", NOTICE, "Their bytes") \
+    X(COMPRESSED, "compressed", NOTICE, "Compressed messages") \
+    X(COMPRESSED_BYTES, "compressed_bytes", NOTICE, "Their bytes") \
+    X(NAMES_CUT, "names_cut", NOTICE, "Names that ran past the end of the head") \
+    X(NAMES_FORGOTTEN, "names_forgotten", NOTICE, "Revealed names given up for lack of memory") \
+    X(UNWRITTEN_WINDOWS, "unwritten_windows", LOSS, "Window dumps that could not be written")
+
+enum health_counter {
+#define X(identifier, name, kind, meaning) HEALTH_##identifier,
+    HEALTH_COUNTERS(X)
+#undef X
+    HEALTH_COUNT
+};
+
+struct health {
+    uint64_t count[HEALTH_COUNT];
+};
+
+struct health_info {
+    const char *name;
+    enum health_kind kind;
+    const char *meaning;
+};
+
+extern const struct health_info health_info[HEALTH_COUNT];
+
+/* Adds to `sum` what has been counted between `before` and `now`. */
+void health_add_difference(struct health *sum, const struct health *now,
+                           const struct health *before);

@@ -1,0 +1,13 @@
+#pragma once
+
+#include <stddef.h>
+
+#define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
+#define MEGABYTE ((size_t)1 << 20)
+
+/* Zeroed address space that takes memory only where it is touched. NULL on failure. */
+void *memory_reserve(size_t size);
+void memory_release(void *memory, size_t size);
+
+/* Unpredictable bytes, for the seeds of hash tables. */
+void memory_randomize(void *memory, size_t size);

@@ -1,0 +1,216 @@
+#include "base/table.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "base/memory.h"
+
+#define FIRST_BUCKETS 256
+
+/* Nodes are named by index. Node 0 holds no entry: it closes the age list into a ring. */
+struct node {
+    struct table_key key;
+    uint64_t touched_ns;
+    uint32_t self;
+    uint32_t chain;
+    uint32_t older;
+    uint32_t newer;
+};
+
+struct table {
+    uint8_t *nodes;
+    uint32_t *buckets;
+    size_t node_size;
+    size_t limit;
+    size_t count;
+    size_t bucket_mask;
+    uint32_t nodes_used;
+    uint32_t free_chain;
+    uint64_t seed[5];
+};
+
+static size_t node_size_for(size_t value_size)
+{
+    return sizeof(struct node) + ((value_size + 7) & ~(size_t)7);
+}
+
+static size_t bucket_bytes(size_t limit)
+{
+    return (2 * limit + FIRST_BUCKETS) * sizeof(uint32_t);
+}
+
+static struct node *node_at(const struct table *table, uint32_t index)
+{
+    return (struct node *)(table->nodes + index * table->node_size);
+}
+
+static struct node *node_of(const void *value)
+{
+    return (struct node *)value - 1;
+}
+
+static void *value_at(const struct table *table, uint32_t index)
+{
+    return index ? node_at(table, index) + 1 : NULL;
+}
+
+static uint64_t fold_product(uint64_t a, uint64_t b)
+{
+    __uint128_t product = (__uint128_t)a * b;
+    return (uint64_t)product ^ (uint64_t)(product >> 64);
+}
+
+static uint32_t *bucket_of(const struct table *table, struct table_key key)
+{
+    const uint64_t *seed = table->seed;
+    uint64_t hash = fold_product(key.word[0] ^ seed[0], key.word[1] ^ seed[1]);
+    hash = fold_product(hash ^ seed[2], key.word[2] ^ seed[3]);
+    return &table->buckets[fold_product(hash, seed[4] | 1) & table->bucket_mask];
+}
+
+struct table *table_create(size_t limit, size_t value_size)
+{
+    struct table *table = calloc(1, sizeof *table);
+    if (!table)
+        return NULL;
+    table->limit = limit < INT32_MAX ? limit : INT32_MAX;
+    table->node_size = node_size_for(value_size);
+    table->bucket_mask = FIRST_BUCKETS - 1;
+    table->nodes = memory_reserve((table->limit + 1) * table->node_size);
+    table->buckets = memory_reserve(bucket_bytes(table->limit));
+    memory_randomize(table->seed, sizeof table->seed);
+    if (!table->nodes || !table->buckets) {
+        table_destroy(table);
+        return NULL;
+    }
+    return table;
+}
+
+void table_destroy(struct table *table)
+{
+    if (!table)
+        return;
+    memory_release(table->nodes, (table->limit + 1) * table->node_size);
+    memory_release(table->buckets, bucket_bytes(table->limit));
+    free(table);
+}
+
+size_t table_limit_for(size_t bytes, size_t value_size)
+{
+    size_t limit = bytes / (node_size_for(value_size) + 2 * sizeof(uint32_t));
+    return limit ? limit : 1;
+}
+
+void *table_find(const struct table *table, struct table_key key)
+{
+    for (uint32_t index = *bucket_of(table, key); index;) {
+        struct node *node = node_at(table, index);
+        if (node->key.word[0] == key.word[0] && node->key.word[1] == key.word[1] &&
+            node->key.word[2] == key.word[2])
+            return node + 1;
+        index = node->chain;
+    }
+    return NULL;
+}
+
+static void chain_into_bucket(struct table *table, struct node *node)
+{
+    uint32_t *bucket = bucket_of(table, node->key);
+    node->chain = *bucket;
+    *bucket = node->self;
+}
+
+/* The buckets grow with the entries, so that a table with few of them stays in the cache. */
+static void double_buckets(struct table *table)
+{
+    table->bucket_mask = table->bucket_mask * 2 + 1;
+    memset(table->buckets, 0, (table->bucket_mask + 1) * sizeof *table->buckets);
+    for (uint32_t index = node_at(table, 0)->newer; index; index = node_at(table, index)->newer)
+        chain_into_bucket(table, node_at(table, index));
+}
+
+static void link_as_newest(struct table *table, struct node *node, uint64_t now_ns)
+{
+    struct node *ring = node_at(table, 0);
+    node->touched_ns = now_ns;
+    node->older = ring->older;
+    node->newer = 0;
+    node_at(table, ring->older)->newer = node->self;
+    ring->older = node->self;
+}
+
+static void unlink_from_ages(struct table *table, const struct node *node)
+{
+    node_at(table, node->older)->newer = node->newer;
+    node_at(table, node->newer)->older = node->older;
+}
+
+void *table_add(struct table *table, struct table_key key, uint64_t now_ns)
+{
+    if (table_is_full(table))
+        return NULL;
+    if (table->count > table->bucket_mask)
+        double_buckets(table);
+    uint32_t index = table->free_chain ? table->free_chain : ++table->nodes_used;
+    struct node *node = node_at(table, index);
+    table->free_chain = node->chain;
+    node->key = key;
+    node->self = index;
+    chain_into_bucket(table, node);
+    link_as_newest(table, node, now_ns);
+    table->count++;
+    return node + 1;
+}
+
+void table_remove(struct table *table, void *value)
+{
+    struct node *node = node_of(value);
+    uint32_t *link = bucket_of(table, node->key);
+    while (*link != node->self)
+        link = &node_at(table, *link)->chain;
+    *link = node->chain;
+    unlink_from_ages(table, node);
+    node->chain = table->free_chain;
+    table->free_chain = node->self;
+    table->count--;
+}
+
+void table_touch(struct table *table, void *value, uint64_t now_ns)
+{
+    unlink_from_ages(table, node_of(value));
+    link_as_newest(table, node_of(value), now_ns);
+}
+
+void *table_oldest(const struct table *table)
+{
+    return value_at(table, node_at(table, 0)->newer);
+}
+
+void *table_newer(const struct table *table, const void *value)
+{
+    return value_at(table, node_of(value)->newer);
+}
+
+void *table_expired(const struct table *table, uint64_t now_ns, uint64_t age_ns)
+{
+    void *oldest = table_oldest(table);
+    if (!oldest)
+        return NULL;
+    uint64_t touched_ns = node_of(oldest)->touched_ns;
+    return now_ns >= touched_ns && now_ns - touched_ns >= age_ns ? oldest : NULL;
+}
+
+struct table_key table_key_of(const void *value)
+{
+    return node_of(value)->key;
+}
+
+size_t table_count(const struct table *table)
+{
+    return table->count;
+}
+
+bool table_is_full(const struct table *table)
+{
+    return table->count >= table->limit;
+}

@@ -1,0 +1,52 @@
+#include "base/text.h"
+
+#include <stdbool.h>
+#include <string.h>
+
+size_t text_decode(const char *text, size_t size, uint32_t *code_point)
+{
+    static const uint32_t smallest[] = {0, 0, 0x80, 0x800, 0x10000};
+    const uint8_t *bytes = (const uint8_t *)text;
+    *code_point = bytes[0] < 0x80 ? bytes[0] : TEXT_INVALID;
+    if (bytes[0] < 0xC2 || bytes[0] > 0xF4)
+        return 1;
+    size_t length = 2 + (bytes[0] >= 0xE0) + (bytes[0] >= 0xF0);
+    if (length > size)
+        return 1;
+    uint32_t value = bytes[0] & (0x7FU >> length);
+    for (size_t i = 1; i < length; i++) {
+        if ((bytes[i] & 0xC0) != 0x80)
+            return 1;
+        value = value << 6 | (bytes[i] & 0x3F);
+    }
+    if (value < smallest[length] || value > 0x10FFFF || (value >= 0xD800 && value <= 0xDFFF))
+        return 1;
+    *code_point = value;
+    return length;
+}
+
+static bool is_printable(uint32_t c)
+{
+    bool control = c < 0x20 || (c >= 0x7F && c < 0xA0);
+    bool layout = c == 0x061C || c == 0x200E || c == 0x200F || (c >= 0x2028 && c <= 0x202E) ||
+                  (c >= 0x2066 && c <= 0x2069);
+    return c != TEXT_INVALID && !control && !layout;
+}
+
+void text_make_printable(char *text)
+{
+    size_t size = strlen(text);
+    size_t kept = 0;
+    for (size_t at = 0; at < size;) {
+        uint32_t code_point;
+        size_t length = text_decode(text + at, size - at, &code_point);
+        if (is_printable(code_point)) {
+            memmove(text + kept, text + at, length);
+            kept += length;
+        } else {
+            text[kept++] = '?';
+        }
+        at += length;
+    }
+    text[kept] = '\0';
+}

@@ -1,0 +1,17 @@
+/* A bounded dictionary from tokens to the names that the user asked to reveal. */
+#pragma once
+
+#include "privacy/privacy.h"
+
+struct names *names_create(size_t bytes, struct health *health);
+void names_destroy(struct names *names);
+
+/* `text` is valid UTF-8 without NUL. The first spelling of a token stays. */
+void names_add(struct names *names, uint64_t token, const char *text, size_t length);
+
+/* NULL when the name is unknown or `names` is NULL. Valid until the next names_add(). */
+const char *names_find(struct names *names, uint64_t token);
+
+/* What an output shows for a token: its revealed name, or 16 hex digits in `buffer`. An index
+ * below TOKEN_LEAST gives its extension. Names are hostile: escape them for the output. */
+const char *names_text(struct names *names, uint64_t token, char buffer[TOKEN_TEXT_SIZE]);

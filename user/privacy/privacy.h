@@ -1,0 +1,90 @@
+/* Names to tokens. A token is never below TOKEN_LEAST, which leaves room for 0 (unknown) and for
+ * the indexes of the extensions that stay in clear. */
+#pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+
+#include "base/error.h"
+#include "base/health.h"
+#include "base/reader.h"
+
+#define TOKEN_LEAST 4096
+#define TOKEN_TEXT_SIZE 17
+#define PRIVACY_KEY_SIZE 32
+
+enum token_kind {
+    TOKEN_CLIENT,
+    TOKEN_SERVER,
+    TOKEN_USER,
+    TOKEN_SESSION,
+    TOKEN_TREE,
+    TOKEN_SHARE,
+    TOKEN_HANDLE,
+    TOKEN_FILE, /* folders too: a file's `dir` is its folder's `file` */
+    TOKEN_EXT,
+    TOKEN_LEASE,
+    TOKEN_KIND_COUNT,
+};
+
+enum reveal {
+    REVEAL_CLIENTS = 1 << 0,
+    REVEAL_SERVERS = 1 << 1,
+    REVEAL_USERS = 1 << 2,
+    REVEAL_SHARES = 1 << 3,
+    REVEAL_FILES = 1 << 4,
+};
+
+struct privacy_key {
+    uint8_t bytes[PRIVACY_KEY_SIZE];
+};
+
+/* A name as it stands on the wire, without a terminator. */
+struct wire_name {
+    struct reader text;
+    size_t full_size; /* more than text.size when the head ended inside the name */
+    bool utf16;       /* UTF-16LE, or else single bytes */
+};
+
+/* A member is 0 where it is unknown or there is none. */
+struct path_tokens {
+    uint64_t file;
+    uint64_t dir;
+    uint64_t ext;
+    uint16_t depth; /* components: 0 for the share's root; unknown when cut */
+    bool cut;
+};
+
+struct privacy;
+struct names;
+
+/* Reads the key, or makes it at first use. A NULL path means the default place. */
+bool privacy_key_load(struct privacy_key *key, const char *path, struct error *error);
+
+/* `reveal` is a set of enum reveal. NULL when memory is refused. */
+struct privacy *privacy_create(const struct privacy_key *key, unsigned reveal, size_t max_memory,
+                               struct health *health);
+void privacy_destroy(struct privacy *privacy);
+
+/* The key's fingerprint, as 16 hex digits. */
+const char *privacy_key_id(const struct privacy *privacy);
+
+/* The revealed names, for the outputs (privacy/names.h). NULL when nothing is revealed. */
+struct names *privacy_names(const struct privacy *privacy);
+
+uint64_t privacy_address(struct privacy *privacy, enum token_kind kind, const uint32_t address[4]);
+
+/* For identifiers that are numbers: sessions, trees, handles and leases. */
+uint64_t privacy_numbers(const struct privacy *privacy, enum token_kind kind,
+                         const uint64_t *numbers, size_t count);
+
+/* The account name alone, in any case: clients spell the domain as they please. */
+uint64_t privacy_user(struct privacy *privacy, struct wire_name user);
+
+/* From \\server\share or share. The server has many names, so it is no part of the token. */
+uint64_t privacy_share(struct privacy *privacy, struct wire_name path);
+
+/* `scope` is the share's token or, where that is unknown, the tree's. A DFS path starts with
+ * server\share. */
+struct path_tokens privacy_path(struct privacy *privacy, uint64_t scope, struct wire_name path,
+                                bool dfs);

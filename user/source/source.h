@@ -1,0 +1,76 @@
+/* Where slices come from: the kernel's ring, libpcap or capture files. */
+#pragma once
+
+#include <stddef.h>
+#include <stdint.h>
+
+#include "base/error.h"
+#include "base/health.h"
+#include "slice.h"
+
+#define SOURCE_MAX_PORTS 16
+#define SOURCE_MAX_INTERFACES 16
+#define SOURCE_TICK_NS UINT64_C(100000000)
+
+struct slice_sink {
+    void *context;
+    /* The slice's bytes follow it. Times count from the epoch. */
+    void (*slice)(void *context, const struct slice *slice);
+    /* Packet time has reached now_ns, and `health` holds all that came before it. Called before
+     * the first slice, whenever time enters another SOURCE_TICK_NS step, and at the end. It can
+     * leap, and go back when a clock was set. */
+    void (*tick)(void *context, uint64_t now_ns);
+};
+
+struct source_config {
+    uint16_t ports[SOURCE_MAX_PORTS]; /* the servers' TCP ports */
+    size_t port_count;
+    unsigned snap;
+    size_t max_memory;
+    struct slice_sink sink;
+    struct health *health;
+};
+
+enum source_state {
+    SOURCE_BUSY, /* there is more: call again without waiting */
+    SOURCE_IDLE, /* wait until `fd` is readable, but no longer than SOURCE_TICK_NS */
+    SOURCE_ENDED,
+    SOURCE_FAILED,
+};
+
+struct source {
+    int fd;
+    /* Hands a bounded batch to the sink, so that the caller's loop stays responsive. */
+    enum source_state (*read)(struct source *source, struct error *error);
+    /* Stops capturing and hands over whatever is still buffered or held back. */
+    void (*finish)(struct source *source);
+    void (*destroy)(struct source *source);
+};
+
+enum engine {
+    ENGINE_AUTO,
+    ENGINE_XDP,
+    ENGINE_SOCKET, /* the same BPF cutter as a packet-socket filter, which sees both directions */
+    ENGINE_PCAP,
+};
+
+#define RING_SIZE_DEFAULT ((size_t)256 << 20)
+
+struct live_config {
+    const char *interfaces[SOURCE_MAX_INTERFACES];
+    size_t interface_count;
+    enum engine engine;
+    size_t ring_size; /* over all CPUs */
+    bool drop;        /* XDP_DROP instead of XDP_PASS */
+};
+
+/* Each returns NULL and fills `error` on failure. */
+
+/* Chooses the engine, attaches it and says on standard error what it did. */
+struct source *source_open_live(const struct source_config *config, const struct live_config *live,
+                                struct error *error);
+struct source *source_open_pcap(const struct source_config *config, const struct live_config *live,
+                                struct error *error);
+/* "-" is standard input. */
+struct source *source_open_files(const struct source_config *config, const char *const *paths,
+                                 size_t count, struct error *error);

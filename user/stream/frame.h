@@ -1,0 +1,50 @@
+/* What the stream layer hands to the decoders: the heads of one frame's messages. */
+#pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+
+#include "base/reader.h"
+#include "slice.h"
+
+/* A head holds at most --snap bytes (2048 for a session set-up request), and fewer where bytes
+ * were lost. It ends before any file data:
+ *   SMB2 READ response 80, WRITE request 112, IOCTL request 120, IOCTL response 112 (124 for a
+ *   server-side copy), QUERY_DIRECTORY, QUERY_INFO and CHANGE_NOTIFY response 72;
+ *   SMB1 read responses, write requests, ECHO, TRANSACTION and IOCTL: after the parameter words.
+ * SMB1 TRANSACTION2 and NT_TRANSACT keep their parameters and data, up to the snap. */
+struct message {
+    struct message *next;
+    struct reader head;
+    uint32_t offset; /* of the head in the frame, after the length field: AndX offsets use it */
+    uint8_t kind;    /* enum message_kind */
+};
+
+struct frame {
+    struct message *messages; /* never empty; a hole can cut the list short */
+    uint64_t first_ns;
+    uint64_t last_ns; /* without end_seen: the time of the last slice */
+    uint32_t length;  /* without the length field */
+    uint32_t packets;
+    uint8_t direction; /* enum direction */
+    bool end_seen;
+    bool guessed; /* found by search, so it may be file data: trust it only if it finds a match */
+};
+
+struct connection {
+    struct endpoints endpoints;
+    uint64_t serial; /* never used twice, and never 0 */
+    /* For each direction, how often whole frames may have gone missing so far. */
+    uint32_t losses[2];
+    void *decoder_state; /* frame_sink.state_size bytes, zero at first */
+};
+
+/* A connection's frames arrive in the order of cause and effect, whatever order they were
+ * captured in: a response follows its request, though its time may be earlier. */
+struct frame_sink {
+    void *context;
+    size_t state_size;
+    void (*frame)(void *context, struct connection *connection, const struct frame *frame);
+    /* Once for every connection: it ended, expired or was evicted, or the capture is over. */
+    void (*closed)(void *context, struct connection *connection, uint64_t now_ns);
+};
