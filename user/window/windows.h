@@ -1,0 +1,34 @@
+/* Sorts ops and health counts into windows that are aligned to the clock and follow packet time. */
+#pragma once
+
+#include "base/health.h"
+#include "op/sink.h"
+
+struct window;
+
+struct windows_config {
+    uint64_t length_ns; /* whole seconds */
+    bool live;          /* windows without traffic are handed over too */
+    const struct health *health;
+    void *context;
+    /* The window is valid during the call only. After a step of the clock, the same start can
+     * come again, with other ops. */
+    void (*closed)(void *context, const struct window *window);
+};
+
+struct windows;
+
+/* NULL when memory is refused. */
+struct windows *windows_create(const struct windows_config *config);
+void windows_destroy(struct windows *windows);
+
+/* The three calls of an op_sink. */
+void windows_requested(struct windows *windows, const struct op *op);
+void windows_finished(struct windows *windows, const struct op *op);
+void windows_opaque(struct windows *windows, const struct opaque_message *message);
+
+/* Call it after the stream and the decoders have had the same tick. */
+void windows_tick(struct windows *windows, uint64_t now_ns);
+
+/* Closes what is still open. Call it once the decoders have given up their last ops. */
+void windows_finish(struct windows *windows);
