@@ -25,6 +25,23 @@ size_t text_decode(const char *text, size_t size, uint32_t *code_point)
     return length;
 }
 
+size_t text_encode(uint32_t code_point, char *text)
+{
+    static const uint8_t lead[] = {0, 0, 0xC0, 0xE0, 0xF0};
+    size_t length = 1 + (code_point >= 0x80) + (code_point >= 0x800) + (code_point >= 0x10000);
+    for (size_t i = length - 1; i > 0; i--, code_point >>= 6)
+        text[i] = (char)(0x80 | (code_point & 0x3F));
+    text[0] = (char)(lead[length] | code_point);
+    return length;
+}
+
+uint32_t text_join_surrogates(uint32_t high, uint32_t low)
+{
+    if (high < 0xD800 || high > 0xDBFF || low < 0xDC00 || low > 0xDFFF)
+        return TEXT_INVALID;
+    return 0x10000 + ((high - 0xD800) << 10) + (low - 0xDC00);
+}
+
 static bool is_printable(uint32_t c)
 {
     bool control = c < 0x20 || (c >= 0x7F && c < 0xA0);

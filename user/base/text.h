@@ -1,5 +1,6 @@
 #pragma once
 
+#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 
@@ -8,6 +9,17 @@
 /* Decodes one UTF-8 character from `size` > 0 bytes and returns its length. A byte that starts
  * no valid character has length 1 and gives TEXT_INVALID. */
 size_t text_decode(const char *text, size_t size, uint32_t *code_point);
+
+/* Writes one character as UTF-8 and returns its length, which is at most 4. */
+size_t text_encode(uint32_t code_point, char *text);
+
+static inline bool text_is_surrogate(uint32_t unit)
+{
+    return unit >= 0xD800 && unit <= 0xDFFF;
+}
+
+/* The character of a UTF-16 pair, or TEXT_INVALID when the two are none. */
+uint32_t text_join_surrogates(uint32_t high, uint32_t low);
 
 /* Replaces, in place, what could steer a terminal or reorder its line with '?'. */
 void text_make_printable(char *text);

@@ -33,6 +33,7 @@ enum reveal {
     REVEAL_USERS = 1 << 2,
     REVEAL_SHARES = 1 << 3,
     REVEAL_FILES = 1 << 4,
+    REVEAL_ALL = (1 << 5) - 1,
 };
 
 struct privacy_key {
@@ -61,6 +62,10 @@ struct names;
 /* Reads the key, or makes it at first use. A NULL path means the default place. */
 bool privacy_key_load(struct privacy_key *key, const char *path, struct error *error);
 
+/* Fails when the key at `path` lies, or would be made, inside the folder `archive`. Neither has to
+ * exist: call it before privacy_key_load(). */
+bool privacy_key_check_outside(const char *path, const char *archive, struct error *error);
+
 /* `reveal` is a set of enum reveal. NULL when memory is refused. */
 struct privacy *privacy_create(const struct privacy_key *key, unsigned reveal, size_t max_memory,
                                struct health *health);
@@ -68,6 +73,12 @@ void privacy_destroy(struct privacy *privacy);
 
 /* The key's fingerprint, as 16 hex digits. */
 const char *privacy_key_id(const struct privacy *privacy);
+
+/* The set of enum reveal that it was created with. */
+unsigned privacy_revealed(const struct privacy *privacy);
+
+/* The member of enum reveal that shows this kind, or 0 for the kinds that have no name. */
+unsigned privacy_reveal_of(enum token_kind kind);
 
 /* The revealed names, for the outputs (privacy/names.h). NULL when nothing is revealed. */
 struct names *privacy_names(const struct privacy *privacy);
@@ -78,11 +89,16 @@ uint64_t privacy_address(struct privacy *privacy, enum token_kind kind, const ui
 uint64_t privacy_numbers(const struct privacy *privacy, enum token_kind kind,
                          const uint64_t *numbers, size_t count);
 
-/* The account name alone, in any case: clients spell the domain as they please. */
+/* The account name alone, in any case: clients spell the domain as they please. 0 for
+ * a name that is empty or cut. */
 uint64_t privacy_user(struct privacy *privacy, struct wire_name user);
 
-/* From \\server\share or share. The server has many names, so it is no part of the token. */
+/* From \\server\share or share. The server has many names, so it is no part of the token. 0
+ * for a name that is empty or cut. */
 uint64_t privacy_share(struct privacy *privacy, struct wire_name path);
+
+/* Without its dot. A token, or an index for extension_name(). */
+uint64_t privacy_extension(struct privacy *privacy, struct wire_name extension);
 
 /* `scope` is the share's token or, where that is unknown, the tree's. A DFS path starts with
  * server\share. */

@@ -1,0 +1,15 @@
+/* What users type: the kinds of names, and names whose tokens they want. */
+#pragma once
+
+#include "privacy/privacy.h"
+
+/* "client", "server", "user", "share", "file", "dir" or "ext", or its plural. */
+bool privacy_parse_kind(const char *text, enum token_kind *kind, struct error *error);
+
+/* A list such as "clients,shares", or "all" or "none", to a set of enum reveal. */
+bool privacy_parse_reveal(const char *list, unsigned *reveal, struct error *error);
+
+/* The token that the name has on the wire, or the index of an extension that stays in clear.
+ * Files and folders are \\server\share\path or share\path, with either slash. */
+bool privacy_token_of_text(struct privacy *privacy, enum token_kind kind, const char *text,
+                           uint64_t *token, struct error *error);

@@ -1,0 +1,275 @@
+#include "privacy/privacy.h"
+
+#include <arpa/inet.h>
+#include <sodium.h>
+#include <stdlib.h>
+
+#include "base/budget.h"
+#include "base/log.h"
+#include "privacy/extensions.h"
+#include "privacy/names.h"
+#include "privacy/spelling.h"
+
+/* Every token depends on these two and on the order of enum token_kind. */
+#define KDF_CONTEXT "smbtrace"
+#define KEY_ID_SUBKEY UINT64_MAX
+
+/* No folded name holds this byte, so a cut name never has the token of a whole one. */
+#define CUT_MARK '\xFF'
+#define ELLIPSIS "\xE2\x80\xA6"
+
+struct privacy {
+    uint8_t subkeys[TOKEN_KIND_COUNT][crypto_shorthash_KEYBYTES];
+    char key_id[TOKEN_TEXT_SIZE];
+    unsigned reveal;
+    struct names *names;
+    struct health *health;
+    locale_t unicode;
+    uint16_t units[SPELLING_UNITS_MAX];
+    char folded[sizeof(uint64_t) + SPELLING_BYTES_MAX + 1 + sizeof(uint64_t)];
+    char text[SPELLING_BYTES_MAX + sizeof ELLIPSIS];
+};
+
+struct privacy *privacy_create(const struct privacy_key *key, unsigned reveal, size_t max_memory,
+                               struct health *health)
+{
+    struct privacy *privacy = sodium_init() < 0 ? NULL : calloc(1, sizeof *privacy);
+    if (!privacy)
+        return NULL;
+    privacy->reveal = reveal;
+    privacy->health = health;
+    for (unsigned kind = 0; kind < TOKEN_KIND_COUNT; kind++)
+        crypto_kdf_derive_from_key(privacy->subkeys[kind], sizeof privacy->subkeys[kind], kind,
+                                   KDF_CONTEXT, key->bytes);
+    uint8_t id[crypto_kdf_BYTES_MIN];
+    crypto_kdf_derive_from_key(id, sizeof id, KEY_ID_SUBKEY, KDF_CONTEXT, key->bytes);
+    sodium_bin2hex(privacy->key_id, sizeof privacy->key_id, id, sizeof(uint64_t));
+    privacy->unicode = newlocale(LC_CTYPE_MASK, "C.UTF-8", (locale_t)0);
+    if (!privacy->unicode)
+        log_warning("the C.UTF-8 locale is missing, so letter case beyond ASCII changes a name's "
+                    "token; reinstall libc-bin");
+    if (reveal) {
+        privacy->names = names_create(budget_bytes(max_memory, BUDGET_NAMES), health);
+        if (!privacy->names) {
+            privacy_destroy(privacy);
+            return NULL;
+        }
+    }
+    return privacy;
+}
+
+void privacy_destroy(struct privacy *privacy)
+{
+    if (!privacy)
+        return;
+    names_destroy(privacy->names);
+    if (privacy->unicode)
+        freelocale(privacy->unicode);
+    sodium_memzero(privacy->subkeys, sizeof privacy->subkeys);
+    free(privacy);
+}
+
+const char *privacy_key_id(const struct privacy *privacy)
+{
+    return privacy->key_id;
+}
+
+unsigned privacy_revealed(const struct privacy *privacy)
+{
+    return privacy->reveal;
+}
+
+unsigned privacy_reveal_of(enum token_kind kind)
+{
+    static const unsigned reveal[TOKEN_KIND_COUNT] = {
+        [TOKEN_CLIENT] = REVEAL_CLIENTS, [TOKEN_SERVER] = REVEAL_SERVERS,
+        [TOKEN_USER] = REVEAL_USERS,     [TOKEN_SHARE] = REVEAL_SHARES,
+        [TOKEN_FILE] = REVEAL_FILES,     [TOKEN_EXT] = REVEAL_FILES,
+    };
+    return reveal[kind];
+}
+
+struct names *privacy_names(const struct privacy *privacy)
+{
+    return privacy->names;
+}
+
+static uint64_t token_of(const struct privacy *privacy, enum token_kind kind, const void *bytes,
+                         size_t size)
+{
+    uint64_t hash;
+    crypto_shorthash((uint8_t *)&hash, bytes, size, privacy->subkeys[kind]);
+    hash = le64toh(hash);
+    return hash < TOKEN_LEAST ? hash + TOKEN_LEAST : hash;
+}
+
+static bool needs_name(struct privacy *privacy, enum token_kind kind, uint64_t token)
+{
+    return privacy->reveal & privacy_reveal_of(kind) && !names_find(privacy->names, token);
+}
+
+uint64_t privacy_address(struct privacy *privacy, enum token_kind kind, const uint32_t address[4])
+{
+    struct in6_addr ipv6;
+    memcpy(&ipv6, address, sizeof ipv6);
+    uint64_t token = token_of(privacy, kind, &ipv6, sizeof ipv6);
+    if (needs_name(privacy, kind, token)) {
+        char text[INET6_ADDRSTRLEN];
+        if (IN6_IS_ADDR_V4MAPPED(&ipv6))
+            inet_ntop(AF_INET, &address[3], text, sizeof text);
+        else
+            inet_ntop(AF_INET6, &ipv6, text, sizeof text);
+        names_add_lasting(privacy->names, token, text, strlen(text));
+    }
+    return token;
+}
+
+uint64_t privacy_numbers(const struct privacy *privacy, enum token_kind kind,
+                         const uint64_t *numbers, size_t count)
+{
+    return token_of(privacy, kind, numbers, count * sizeof *numbers);
+}
+
+static uint64_t lasting_token(struct privacy *privacy, enum token_kind kind, struct spelling name,
+                              size_t missing)
+{
+    if (missing || !name.count)
+        return 0;
+    size_t size = spelling_fold(name, privacy->unicode, privacy->folded);
+    uint64_t token = token_of(privacy, kind, privacy->folded, size);
+    if (needs_name(privacy, kind, token))
+        names_add_lasting(privacy->names, token, privacy->text, spelling_text(name, privacy->text));
+    return token;
+}
+
+static struct spelling read_name(struct privacy *privacy, struct wire_name name, size_t *missing)
+{
+    struct spelling spelling = spelling_read(name, privacy->units, missing);
+    if (*missing)
+        privacy->health->count[HEALTH_NAMES_CUT]++;
+    return spelling;
+}
+
+uint64_t privacy_user(struct privacy *privacy, struct wire_name user)
+{
+    size_t missing;
+    struct spelling name = read_name(privacy, user, &missing);
+    name = spelling_part(name, spelling_behind_last(name, '\\'), name.count);
+    size_t realm = spelling_behind_last(name, '@');
+    if (realm > 1)
+        name.count = realm - 1;
+    return lasting_token(privacy, TOKEN_USER, name, missing);
+}
+
+uint64_t privacy_share(struct privacy *privacy, struct wire_name path)
+{
+    size_t missing;
+    struct spelling rest = read_name(privacy, path, &missing);
+    struct spelling first = spelling_take_component(&rest);
+    struct spelling second = spelling_take_component(&rest);
+    bool names_server = second.count || first.units - privacy->units >= 2;
+    return lasting_token(privacy, TOKEN_SHARE, names_server ? second : first, missing);
+}
+
+static uint64_t extension_token(struct privacy *privacy, struct spelling extension)
+{
+    if (!extension.count)
+        return 0;
+    size_t size = spelling_fold(extension, privacy->unicode, privacy->folded);
+    unsigned index = extension_index(privacy->folded, size);
+    if (index)
+        return index;
+    uint64_t token = token_of(privacy, TOKEN_EXT, privacy->folded, size);
+    if (needs_name(privacy, TOKEN_EXT, token))
+        names_add(privacy->names, token, privacy->text, spelling_text(extension, privacy->text));
+    return token;
+}
+
+uint64_t privacy_extension(struct privacy *privacy, struct wire_name extension)
+{
+    size_t missing;
+    struct spelling name = read_name(privacy, extension, &missing);
+    return missing ? 0 : extension_token(privacy, name);
+}
+
+static struct spelling extension_of(struct spelling component)
+{
+    component.count = spelling_find(component, ':');
+    size_t start = spelling_behind_last(component, '.');
+    return spelling_part(component, start > 1 ? start : component.count, component.count);
+}
+
+/* The first `size` bytes of privacy->folded stand for `path`. */
+static uint64_t file_token(struct privacy *privacy, size_t size, struct spelling path, bool cut)
+{
+    uint64_t token = token_of(privacy, TOKEN_FILE, privacy->folded, size);
+    if (!needs_name(privacy, TOKEN_FILE, token))
+        return token;
+    char *end = privacy->text + spelling_text(path, privacy->text);
+    if (cut)
+        end = stpcpy(end, ELLIPSIS);
+    else if (!path.count)
+        *end++ = '\\';
+    names_add(privacy->names, token, privacy->text, (size_t)(end - privacy->text));
+    return token;
+}
+
+static size_t append_number(struct privacy *privacy, size_t size, uint64_t number)
+{
+    number = htole64(number);
+    memcpy(privacy->folded + size, &number, sizeof number);
+    return size + sizeof number;
+}
+
+static size_t append_folded(struct privacy *privacy, size_t size, struct spelling name)
+{
+    return size + spelling_fold(name, privacy->unicode, privacy->folded + size);
+}
+
+struct path_tokens privacy_path(struct privacy *privacy, uint64_t scope, struct wire_name path,
+                                bool dfs)
+{
+    size_t missing;
+    struct spelling name = read_name(privacy, path, &missing);
+    struct path_tokens tokens = {.cut = missing > 0};
+    if (dfs) {
+        spelling_take_component(&name);
+        spelling_take_component(&name);
+    }
+    unsigned depth;
+    name = spelling_tidy_path(name, &depth);
+    if (tokens.cut && !name.count)
+        return tokens;
+
+    size_t last_at = spelling_behind_last(name, '\\');
+    struct spelling folder = spelling_part(name, 0, last_at ? last_at - 1 : 0);
+    struct spelling last = spelling_part(name, last_at, name.count);
+    if (!tokens.cut) {
+        last = spelling_without_stream_type(last);
+        name.count = last.count ? last_at + last.count : folder.count;
+        if (!last.count && depth) {
+            /* Only a stream type stood there: the path names the folder before it. */
+            depth--;
+            last_at = spelling_behind_last(name, '\\');
+            folder.count = last_at ? last_at - 1 : 0;
+            last = spelling_part(name, last_at, name.count);
+        }
+    }
+
+    size_t folder_size = append_folded(privacy, append_number(privacy, 0, scope), folder);
+    size_t size =
+        append_folded(privacy, folder_size, spelling_part(name, folder.count, name.count));
+    if (tokens.cut) {
+        privacy->folded[size] = CUT_MARK;
+        size = append_number(privacy, size + 1, missing);
+    }
+    tokens.file = file_token(privacy, size, name, tokens.cut);
+
+    /* More components may follow a cut, unless it fell in the name of a stream. */
+    if (!depth || (tokens.cut && spelling_find(last, ':') == last.count))
+        return tokens;
+    tokens.depth = (uint16_t)depth;
+    tokens.dir = file_token(privacy, folder_size, folder, false);
+    tokens.ext = extension_token(privacy, extension_of(last));
+    return tokens;
+}
