@@ -1,0 +1,213 @@
+#include "cli/options.h"
+
+#include <stdarg.h>
+#include <stdlib.h>
+#include <string.h>
+#include <strings.h>
+
+#include "base/log.h"
+#include "base/units.h"
+
+#define HELP_WIDTH 79
+#define HELP_COLUMN 24
+
+static const struct option_spec help_option = {
+    .name = "help", .letter = 'h', .help = "Show this help"};
+
+struct parser {
+    const struct command_spec *command;
+    void *settings;
+    char **next; /* the arguments that are left */
+    char **end;
+    bool wants_help;
+    struct error error;
+};
+
+/* `word` is -x or --name. Abbreviations are refused: a new option would change their meaning. */
+static bool is_named(const struct option_spec *option, const char *word, size_t length)
+{
+    if (word[1] != '-')
+        return word[1] == option->letter;
+    return strlen(option->name) == length - 2 && memcmp(option->name, word + 2, length - 2) == 0;
+}
+
+static const struct option_spec *find_option(const struct parser *parser, const char *word,
+                                             size_t length, void **field)
+{
+    for (size_t i = 0; i < COMMAND_MAX_GROUPS; i++) {
+        const struct option_group *group = &parser->command->groups[i];
+        for (const struct option_spec *option = group->options; option && option->name; option++) {
+            if (is_named(option, word, length)) {
+                *field = (char *)parser->settings + group->offset + option->offset;
+                return option;
+            }
+        }
+    }
+    return NULL;
+}
+
+/* Takes --name, --name=VALUE, --name VALUE, -x, -xVALUE or -x VALUE. */
+static bool parse_option(struct parser *parser, const char *word)
+{
+    bool is_long = word[1] == '-';
+    int length = is_long ? (int)strcspn(word, "=") : 2;
+    const char *value = word[length] ? word + length + is_long : NULL;
+    void *field = NULL;
+    const struct option_spec *option = find_option(parser, word, (size_t)length, &field);
+    if (!option) {
+        parser->wants_help = !value && is_named(&help_option, word, (size_t)length);
+        return error_set(&parser->error, "unknown option '%s'", word);
+    }
+    if (!option->value_name) {
+        if (value)
+            return error_set(&parser->error, "%.*s takes no value", length, word);
+        value = "true";
+    } else if (!value) {
+        if (parser->next == parser->end || strncmp(*parser->next, "--", 2) == 0)
+            return error_set(&parser->error, "%s needs a value: %s", word, option->value_name);
+        value = *parser->next++;
+    }
+    struct error cause;
+    return option->set(field, value, &cause) ||
+           error_set(&parser->error, "%.*s '%.200s': %s", length, word, value, cause.text);
+}
+
+bool options_parse(const struct command_spec *command, int argc, char **argv, void *settings,
+                   struct operands *operands, int *status)
+{
+    struct parser parser = {
+        .command = command, .settings = settings, .next = argv + 1, .end = argv + argc};
+    size_t count = 0;
+    bool options_ended = false;
+    bool good = true;
+    while (good && parser.next < parser.end) {
+        char *word = *parser.next++;
+        if (!options_ended && strcmp(word, "--") == 0)
+            options_ended = true;
+        else if (!options_ended && word[0] == '-' && word[1])
+            good = parse_option(&parser, word);
+        else if (operands)
+            argv[++count] = word;
+        else
+            good = error_set(&parser.error, "unexpected argument '%s'", word);
+    }
+    if (operands)
+        *operands = (struct operands){(const char *const *)argv + 1, count};
+    *status = EXIT_SUCCESS;
+    if (parser.wants_help)
+        options_print_help(command, stdout);
+    else if (!good)
+        *status = options_usage_error(command, "%s", parser.error.text);
+    return good;
+}
+
+int options_usage_error(const struct command_spec *command, const char *format, ...)
+{
+    struct error fault;
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(fault.text, sizeof fault.text, format, arguments);
+    va_end(arguments);
+    log_error("%s; see '%s --help'", fault.text, command->name);
+    return EXIT_USAGE;
+}
+
+/* The cursor stands at `indent`. */
+static void print_wrapped(FILE *out, const char *text, int indent)
+{
+    int column = indent;
+    while (*text) {
+        int length = (int)strcspn(text, " \n");
+        if (column > indent && column + 1 + length > HELP_WIDTH)
+            column = fprintf(out, "\n%*s", indent, "") - 1;
+        column += fprintf(out, "%s%.*s", column > indent ? " " : "", length, text);
+        text += length;
+        if (*text && *text++ == '\n')
+            column = fprintf(out, "\n%*s", indent, "") - 1;
+    }
+    fputc('\n', out);
+}
+
+static void print_option(FILE *out, const struct option_spec *option)
+{
+    int column = option->letter ? fprintf(out, "  -%c, ", option->letter) : fprintf(out, "      ");
+    column += fprintf(out, "--%s", option->name);
+    if (option->value_name)
+        column += fprintf(out, " %s", option->value_name);
+    if (column + 2 > HELP_COLUMN) {
+        fputc('\n', out);
+        column = 0;
+    }
+    fprintf(out, "%*s", HELP_COLUMN - column, "");
+    print_wrapped(out, option->help, HELP_COLUMN);
+}
+
+/* Prints each line behind the label, which only the first one shows, and the name. */
+static void print_lines(FILE *out, const char *label, const char *name, const char *lines)
+{
+    int width = (int)strlen(label);
+    while (*lines) {
+        int length = (int)strcspn(lines, "\n");
+        fprintf(out, "%*s%s %.*s\n", width, label, name, length, lines);
+        lines += length + (lines[length] == '\n');
+        label = "";
+    }
+}
+
+void options_print_help(const struct command_spec *command, FILE *out)
+{
+    print_lines(out, "Usage: ", command->name, command->usage);
+    fputc('\n', out);
+    print_wrapped(out, command->description, 0);
+    fputs("\nOptions:\n", out);
+    for (size_t i = 0; i < COMMAND_MAX_GROUPS; i++)
+        for (const struct option_spec *option = command->groups[i].options; option && option->name;
+             option++)
+            print_option(out, option);
+    print_option(out, &help_option);
+    if (command->examples) {
+        fputs("\nExamples:\n", out);
+        print_lines(out, " ", "", command->examples);
+    }
+}
+
+bool option_switch(void *field, const char *value, struct error *error)
+{
+    static const char *const choices[] = {"false", "true", NULL};
+    unsigned index = 0;
+    if (!option_choose(choices, value, &index, error))
+        return false;
+    *(bool *)field = index;
+    return true;
+}
+
+bool option_text(void *field, const char *value, struct error *error)
+{
+    *(const char **)field = value;
+    return *value || error_set(error, "the value is empty");
+}
+
+bool option_duration(void *field, const char *value, struct error *error)
+{
+    uint64_t *duration_ns = field;
+    return (units_parse_duration(value, duration_ns) && *duration_ns) ||
+           error_set(error, "expected a time above zero, such as 30s, 15m or 2h");
+}
+
+bool option_choose(const char *const *choices, const char *value, unsigned *index,
+                   struct error *error)
+{
+    for (unsigned i = 0; choices[i]; i++) {
+        if (strcasecmp(choices[i], value) == 0) {
+            *index = i;
+            return true;
+        }
+    }
+    error_set(error, "expected %s", choices[0]);
+    for (unsigned i = 1; choices[i]; i++) {
+        size_t used = strlen(error->text);
+        snprintf(error->text + used, sizeof error->text - used, "%s%s",
+                 choices[i + 1] ? ", " : " or ", choices[i]);
+    }
+    return false;
+}
