@@ -42,7 +42,7 @@ uint32_t text_join_surrogates(uint32_t high, uint32_t low)
     return 0x10000 + ((high - 0xD800) << 10) + (low - 0xDC00);
 }
 
-static bool is_printable(uint32_t c)
+bool text_is_printable(uint32_t c)
 {
     bool control = c < 0x20 || (c >= 0x7F && c < 0xA0);
     bool layout = c == 0x061C || c == 0x200E || c == 0x200F || (c >= 0x2028 && c <= 0x202E) ||
@@ -57,7 +57,7 @@ void text_make_printable(char *text)
     for (size_t at = 0; at < size;) {
         uint32_t code_point;
         size_t length = text_decode(text + at, size - at, &code_point);
-        if (is_printable(code_point)) {
+        if (text_is_printable(code_point)) {
             memmove(text + kept, text + at, length);
             kept += length;
         } else {

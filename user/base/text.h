@@ -5,6 +5,7 @@
 #include <stdint.h>
 
 #define TEXT_INVALID UINT32_MAX
+#define TEXT_REPLACEMENT 0xFFFD
 
 /* Decodes one UTF-8 character from `size` > 0 bytes and returns its length. A byte that starts
  * no valid character has length 1 and gives TEXT_INVALID. */
@@ -20,6 +21,9 @@ static inline bool text_is_surrogate(uint32_t unit)
 
 /* The character of a UTF-16 pair, or TEXT_INVALID when the two are none. */
 uint32_t text_join_surrogates(uint32_t high, uint32_t low);
+
+/* False for TEXT_INVALID and for what could steer a terminal or reorder its line. */
+bool text_is_printable(uint32_t c);
 
 /* Replaces, in place, what could steer a terminal or reorder its line with '?'. */
 void text_make_printable(char *text);

@@ -5,8 +5,6 @@
 #include "base/memory.h"
 #include "base/text.h"
 
-#define REPLACEMENT_CHARACTER 0xFFFD
-
 /* The wire does not name the code page of single bytes. As unpaired surrogates, those beyond
  * ASCII stay distinct and pass for no letter. */
 #define UNKNOWN_BYTE_BASE 0xDC00
@@ -159,7 +157,7 @@ size_t spelling_text(struct spelling name, char *text)
             i += character != TEXT_INVALID;
         }
         if (character == TEXT_INVALID || character == 0)
-            character = REPLACEMENT_CHARACTER;
+            character = TEXT_REPLACEMENT;
         length += text_encode(character, text + length);
     }
     return length;
