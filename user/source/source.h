@@ -22,6 +22,13 @@ struct slice_sink {
     void (*tick)(void *context, uint64_t now_ns);
 };
 
+/* Lets the owner work while a capture file's pipe is silent. It is called between packets, returns
+ * when `fd` is readable or sooner, and ends the reading by returning false. */
+struct pipe_waiter {
+    void *context;
+    bool (*wait)(void *context, int fd); /* NULL: just block */
+};
+
 struct source_config {
     uint16_t ports[SOURCE_MAX_PORTS]; /* the servers' TCP ports */
     size_t port_count;
@@ -29,6 +36,7 @@ struct source_config {
     size_t max_memory;
     struct slice_sink sink;
     struct health *health;
+    struct pipe_waiter waiter;
 };
 
 enum source_state {

@@ -1,0 +1,26 @@
+/* The packets of one pcap or pcapng file. Errors name the file, the cause and the remedy. */
+#pragma once
+
+#include "source/native_cutter.h"
+
+enum capture_file_result {
+    CAPTURE_FILE_PACKET,
+    CAPTURE_FILE_ENDED,
+    CAPTURE_FILE_CUT, /* it ended early: `error` holds the warning */
+    CAPTURE_FILE_FAILED,
+    CAPTURE_FILE_STOPPED, /* the waiter gave up */
+};
+
+struct capture_file;
+
+/* Opens the file and reads its first packet. `*file` is NULL unless there is one. */
+enum capture_file_result capture_file_open(struct capture_file **file, const char *path,
+                                           struct pipe_waiter waiter, struct packet *packet,
+                                           struct error *error);
+void capture_file_close(struct capture_file *file);
+
+/* The packet's bytes are valid until the next call. */
+enum capture_file_result capture_file_next(struct capture_file *file, struct packet *packet,
+                                           struct error *error);
+
+bool capture_file_can_reopen(const struct capture_file *file);
