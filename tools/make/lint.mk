@@ -1,6 +1,17 @@
 C_FILES := $(shell find bpf include user tests tools -name '*.[ch]' -not -path '*/node_modules/*')
+SHELL_FILES = $(shell grep -rlIE --exclude-dir=node_modules '^.!/bin/(ba)?sh' .ci tools)
+TYPED_PYTHON = $(shell find tools -name '*.py' -not -path '*/node_modules/*')
 
-.PHONY: format lint-c
+.PHONY: format lint lint-c lint-shell lint-python
+lint: lint-c lint-shell lint-python
+
+lint-shell:
+	shellcheck $(SHELL_FILES)
+
+lint-python:
+	$(PYTHON) -m flake8 tools tests
+	$(PYTHON) -m mypy --strict --cache-dir $(BUILD)/mypy $(TYPED_PYTHON)
+
 format:
 	clang-format-16 -i $(C_FILES)
 
