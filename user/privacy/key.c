@@ -174,7 +174,7 @@ static bool read_key(struct privacy_key *key, const char *path, struct error *er
 
 bool privacy_key_load(struct privacy_key *key, const char *path, struct error *error)
 {
-    char chosen[PATH_MAX];
+    char chosen[PATH_MAX] = "";
     if (sodium_init() < 0)
         return error_set(error, "cannot start libsodium");
     if (!choose_path(path, chosen, error))
@@ -215,7 +215,7 @@ static bool resolve(const char *path, char resolved[PATH_MAX])
 
 bool privacy_key_check_outside(const char *path, const char *archive, struct error *error)
 {
-    char chosen[PATH_MAX];
+    char chosen[PATH_MAX] = "";
     char key[PATH_MAX];
     char folder[PATH_MAX];
     if (!choose_path(path, chosen, error))

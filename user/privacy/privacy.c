@@ -23,7 +23,6 @@ struct privacy {
     char key_id[TOKEN_TEXT_SIZE];
     unsigned reveal;
     struct names *names;
-    struct health *health;
     locale_t unicode;
     uint16_t units[SPELLING_UNITS_MAX];
     char folded[sizeof(uint64_t) + SPELLING_BYTES_MAX + 1 + sizeof(uint64_t)];
@@ -37,7 +36,6 @@ struct privacy *privacy_create(const struct privacy_key *key, unsigned reveal, s
     if (!privacy)
         return NULL;
     privacy->reveal = reveal;
-    privacy->health = health;
     for (unsigned kind = 0; kind < TOKEN_KIND_COUNT; kind++)
         crypto_kdf_derive_from_key(privacy->subkeys[kind], sizeof privacy->subkeys[kind], kind,
                                    KDF_CONTEXT, key->bytes);
@@ -142,18 +140,10 @@ static uint64_t lasting_token(struct privacy *privacy, enum token_kind kind, str
     return token;
 }
 
-static struct spelling read_name(struct privacy *privacy, struct wire_name name, size_t *missing)
-{
-    struct spelling spelling = spelling_read(name, privacy->units, missing);
-    if (*missing)
-        privacy->health->count[HEALTH_NAMES_CUT]++;
-    return spelling;
-}
-
 uint64_t privacy_user(struct privacy *privacy, struct wire_name user)
 {
     size_t missing;
-    struct spelling name = read_name(privacy, user, &missing);
+    struct spelling name = spelling_read(user, privacy->units, &missing);
     name = spelling_part(name, spelling_behind_last(name, '\\'), name.count);
     size_t realm = spelling_behind_last(name, '@');
     if (realm > 1)
@@ -164,7 +154,7 @@ uint64_t privacy_user(struct privacy *privacy, struct wire_name user)
 uint64_t privacy_share(struct privacy *privacy, struct wire_name path)
 {
     size_t missing;
-    struct spelling rest = read_name(privacy, path, &missing);
+    struct spelling rest = spelling_read(path, privacy->units, &missing);
     struct spelling first = spelling_take_component(&rest);
     struct spelling second = spelling_take_component(&rest);
     bool names_server = second.count || first.units - privacy->units >= 2;
@@ -188,7 +178,7 @@ static uint64_t extension_token(struct privacy *privacy, struct spelling extensi
 uint64_t privacy_extension(struct privacy *privacy, struct wire_name extension)
 {
     size_t missing;
-    struct spelling name = read_name(privacy, extension, &missing);
+    struct spelling name = spelling_read(extension, privacy->units, &missing);
     return missing ? 0 : extension_token(privacy, name);
 }
 
@@ -230,7 +220,7 @@ struct path_tokens privacy_path(struct privacy *privacy, uint64_t scope, struct 
                                 bool dfs)
 {
     size_t missing;
-    struct spelling name = read_name(privacy, path, &missing);
+    struct spelling name = spelling_read(path, privacy->units, &missing);
     struct path_tokens tokens = {.cut = missing > 0};
     if (dfs) {
         spelling_take_component(&name);

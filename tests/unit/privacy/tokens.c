@@ -158,7 +158,6 @@ Test(tokens, cut_names_claim_only_what_is_certain)
 {
     struct path_tokens cut = cut_path(u"dir\\a.txt", 10);
     cr_expect(cut.cut && cut.file && !cut.dir && !cut.ext && !cut.depth);
-    cr_expect_eq(health.count[HEALTH_NAMES_CUT], 1);
     cr_expect_neq(cut.file, path(u"dir\\a.txt").file);
     cr_expect_neq(cut.file, cut_path(u"dir\\a.txt", 12).file);
     cr_expect_eq(cut.file, cut_path(u"DIR\\A.TXT", 10).file);
