@@ -9,6 +9,8 @@ from .tap import Tap
 
 SERVER_HOST = 1
 FIRST_CLIENT_HOST = 11
+# Keeps a connection's bursts below the 256 frames that the mirror's veth holds.
+RECEIVE_BUFFER_BYTES = 128 * 1024
 
 
 def address(host: int, ipv6: bool = False) -> str:
@@ -67,6 +69,8 @@ class Lab(Tap):
 
     def _connect(self, namespace: Namespace, host: int) -> None:
         namespace.bring_up("eth0", self.mtu)
+        namespace.run("sysctl",
+                      f"net.ipv4.tcp_rmem=4096 {RECEIVE_BUFFER_BYTES} {RECEIVE_BUFFER_BYTES}")
         namespace.ip(f"address add {address(host)}/24 dev eth0",
                      f"address add {address(host, ipv6=True)}/64 dev eth0 nodad")
 
