@@ -1,0 +1,146 @@
+#include "proto/decoder.h"
+
+#include <stdlib.h>
+
+#include "base/budget.h"
+#include "proto/handles.h"
+#include "proto/smb1/smb1.h"
+#include "proto/smb2/smb2.h"
+
+#define LENGTH_FIELD_SIZE 4
+#define LINK_SIZE_LIMIT 96
+
+_Static_assert(sizeof(struct link) <= LINK_SIZE_LIMIT, "BUDGET_CONNECTIONS counts on this size");
+
+static struct table *table_within(size_t bytes, size_t value_size)
+{
+    return table_create(table_limit_for(bytes, value_size), value_size);
+}
+
+struct decoder *decoder_create(size_t max_memory, struct privacy *privacy, struct op_sink sink,
+                               struct health *health)
+{
+    struct decoder *decoder = malloc(sizeof *decoder);
+    if (!decoder)
+        return NULL;
+    size_t sessions = budget_bytes(max_memory, BUDGET_SESSIONS);
+    size_t trees = budget_bytes(max_memory, BUDGET_TREES);
+    size_t handles = budget_bytes(max_memory, BUDGET_HANDLES);
+    *decoder = (struct decoder){
+        .privacy = privacy,
+        .health = health,
+        .sink = sink,
+        .requests = table_within(budget_bytes(max_memory, BUDGET_REQUESTS), sizeof(struct request)),
+        .servers = table_within(sessions / 16, sizeof(struct server)),
+        .sessions = table_within(sessions / 16 * 15, sizeof(struct session)),
+        .trees = table_within(trees / 8 * 5, sizeof(struct tree)),
+        .aliases = table_within(trees / 8 * 3, sizeof(struct alias)),
+        .handles = table_within(handles / 32 * 27, sizeof(struct handle)),
+        .leases = table_within(handles / 32 * 5, sizeof(struct lease)),
+    };
+    if (!decoder->requests || !decoder->servers || !decoder->sessions || !decoder->trees ||
+        !decoder->aliases || !decoder->handles || !decoder->leases) {
+        decoder_destroy(decoder);
+        return NULL;
+    }
+    return decoder;
+}
+
+void decoder_destroy(struct decoder *decoder)
+{
+    if (!decoder)
+        return;
+    table_destroy(decoder->requests);
+    table_destroy(decoder->servers);
+    table_destroy(decoder->sessions);
+    table_destroy(decoder->trees);
+    table_destroy(decoder->aliases);
+    table_destroy(decoder->handles);
+    table_destroy(decoder->leases);
+    free(decoder);
+}
+
+static void count_opaque(const struct context *context, bool encrypted)
+{
+    const struct decoder *decoder = context->decoder;
+    const struct opaque_message message = {
+        .time_ns = context->frame->last_ns,
+        .client = context->link->client,
+        .server = context->link->server,
+        .bytes = (uint64_t)context->frame->length + LENGTH_FIELD_SIZE,
+        .encrypted = encrypted,
+    };
+    if (context->frame->guessed) {
+        context_count(context, HEALTH_DISCARDED_GUESSES);
+        return;
+    }
+    context_count(context, encrypted ? HEALTH_ENCRYPTED : HEALTH_COMPRESSED);
+    decoder->health->count[encrypted ? HEALTH_ENCRYPTED_BYTES : HEALTH_COMPRESSED_BYTES] +=
+        message.bytes;
+    if (decoder->sink.opaque)
+        decoder->sink.opaque(decoder->sink.context, &message);
+}
+
+static void start_link(struct decoder *decoder, struct link *link,
+                       const struct endpoints *endpoints)
+{
+    link->pending = (struct ring){&link->pending, &link->pending};
+    link->client = privacy_address(decoder->privacy, TOKEN_CLIENT, endpoints->client);
+    link->server = privacy_address(decoder->privacy, TOKEN_SERVER, endpoints->server);
+}
+
+static void on_frame(void *self, struct connection *connection, const struct frame *frame)
+{
+    struct decoder *decoder = self;
+    const struct context context = {decoder, connection, connection->decoder_state, frame};
+    enum message_kind kind = frame->messages->kind;
+
+    if (kind == MESSAGE_NETBIOS)
+        return;
+    if (!context.link->client)
+        start_link(decoder, context.link, &connection->endpoints);
+    for (const struct message *message = frame->messages; message; message = message->next)
+        context_count(&context, HEALTH_MESSAGES);
+    decoder->health->count[HEALTH_MESSAGE_BYTES] += (uint64_t)frame->length + LENGTH_FIELD_SIZE;
+
+    switch (kind) {
+    case MESSAGE_SMB2:
+        smb2_decode(&context);
+        break;
+    case MESSAGE_SMB1:
+        smb1_decode(&context);
+        break;
+    case MESSAGE_RAW:
+        smb1_decode_raw(&context);
+        break;
+    case MESSAGE_ENCRYPTED:
+    case MESSAGE_COMPRESSED:
+        count_opaque(&context, kind == MESSAGE_ENCRYPTED);
+        break;
+    default:
+        context_reject(&context);
+    }
+}
+
+static void on_closed(void *self, struct connection *connection, uint64_t now_ns)
+{
+    struct link *link = connection->decoder_state;
+    if (!link->client)
+        return;
+    struct request *request;
+    while ((request = requests_oldest(link)))
+        requests_give_up(self, request, now_ns);
+    sessions_connection_closed(self, link, now_ns);
+}
+
+struct frame_sink decoder_frame_sink(struct decoder *decoder)
+{
+    return (struct frame_sink){decoder, sizeof(struct link), on_frame, on_closed};
+}
+
+void decoder_tick(struct decoder *decoder, uint64_t now_ns)
+{
+    requests_expire(decoder, now_ns);
+    sessions_expire(decoder, now_ns);
+    handles_expire(decoder, now_ns);
+}

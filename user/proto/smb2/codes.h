@@ -1,0 +1,25 @@
+/* The command codes on the wire. */
+#pragma once
+
+enum smb2_code {
+    SMB2_NEGOTIATE = 0x00,
+    SMB2_SESSION_SETUP = 0x01,
+    SMB2_LOGOFF = 0x02,
+    SMB2_TREE_CONNECT = 0x03,
+    SMB2_TREE_DISCONNECT = 0x04,
+    SMB2_CREATE = 0x05,
+    SMB2_CLOSE = 0x06,
+    SMB2_FLUSH = 0x07,
+    SMB2_READ = 0x08,
+    SMB2_WRITE = 0x09,
+    SMB2_LOCK = 0x0A,
+    SMB2_IOCTL = 0x0B,
+    SMB2_CANCEL = 0x0C,
+    SMB2_ECHO = 0x0D,
+    SMB2_QUERY_DIRECTORY = 0x0E,
+    SMB2_CHANGE_NOTIFY = 0x0F,
+    SMB2_QUERY_INFO = 0x10,
+    SMB2_SET_INFO = 0x11,
+    SMB2_OPLOCK_BREAK = 0x12,
+    SMB2_SERVER_TO_CLIENT_NOTIFICATION = 0x13,
+};
