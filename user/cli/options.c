@@ -211,3 +211,16 @@ bool option_choose(const char *const *choices, const char *value, unsigned *inde
     }
     return false;
 }
+
+bool option_size_between(size_t *field, const char *value, uint64_t least, uint64_t most,
+                         struct error *error)
+{
+    uint64_t bytes;
+    if (units_parse_size(value, &bytes) && bytes >= least && bytes <= most) {
+        *field = bytes;
+        return true;
+    }
+    char texts[2][UNITS_TEXT_SIZE];
+    return error_set(error, "expected a size such as 512M, from %s to %s",
+                     units_format_size(least, texts[0]), units_format_size(most, texts[1]));
+}

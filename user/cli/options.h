@@ -2,6 +2,7 @@
 #pragma once
 
 #include <stddef.h>
+#include <stdint.h>
 #include <stdio.h>
 
 #include "base/error.h"
@@ -63,3 +64,7 @@ option_setter option_duration; /* uint64_t nanoseconds, above 0 */
 /* For setters: finds `value` in a list that ends with NULL. */
 bool option_choose(const char *const *choices, const char *value, unsigned *index,
                    struct error *error);
+
+/* For setters: a size within limits. */
+bool option_size_between(size_t *field, const char *value, uint64_t least, uint64_t most,
+                         struct error *error);

@@ -1,0 +1,112 @@
+#include <stdlib.h>
+
+#include "base/clock.h"
+#include "base/log.h"
+#include "base/units.h"
+#include "cli/capture.h"
+#include "cli/commands.h"
+#include "cli/live_options.h"
+
+#define WINDOW_DEFAULT_NS (NS_PER_SECOND * 15 * 60)
+#define WINDOW_MOST_NS (NS_PER_SECOND * 24 * 60 * 60)
+#define SENSOR_NAME_MOST 64
+#define LETTERS_AND_DIGITS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789"
+
+static bool add_file(void *field, const char *value, struct error *error)
+{
+    struct path_list *files = field;
+    const char **paths = reallocarray(files->paths, files->count + 1, sizeof *paths);
+    if (!paths)
+        return error_set(error, "out of memory");
+    files->paths = paths;
+    return option_text(&paths[files->count++], value, error);
+}
+
+static bool set_window(void *field, const char *value, struct error *error)
+{
+    uint64_t *window_ns = field;
+    return (units_parse_duration(value, window_ns) && *window_ns &&
+            *window_ns % NS_PER_SECOND == 0 && *window_ns <= WINDOW_MOST_NS) ||
+           error_set(error, "expected whole seconds from 1s to 24h, such as 30s or 15m");
+}
+
+static bool set_sensor(void *field, const char *value, struct error *error)
+{
+    *(const char **)field = value;
+    size_t length = strlen(value);
+    return (strspn(value, LETTERS_AND_DIGITS) > 0 && length <= SENSOR_NAME_MOST &&
+            strspn(value, LETTERS_AND_DIGITS "._-") == length) ||
+           error_set(error, "expected a letter or digit, then up to %d of those or '.', '_' and '-'",
+                     SENSOR_NAME_MOST - 1);
+}
+
+#define FIELD(name) offsetof(struct capture_settings, name)
+
+static const struct option_spec capture_options[] = {
+    {"read", 'r', "FILE", add_file, FIELD(files),
+     "Read pcap or pcapng files instead, plain, gzip or zstd; - is standard input"},
+    {"out", 'o', "DIR", option_text, FIELD(out), "The archive folder, made if it is missing"},
+    {"window", 0, "TIME", set_window, FIELD(window_ns), "The length of a window (default: 15m)"},
+    {"sensor", 0, "NAME", set_sensor, FIELD(sensor),
+     "This sensor's name, in the dumps and their file names (default: sensor)"},
+    {"socket", 0, "PATH", option_text, FIELD(socket),
+     "Where smbtop connects (default: where smbtop looks; with -r, nowhere)"},
+    {"duration", 0, "TIME", option_duration, FIELD(duration_ns), "Stop after running this long"},
+    {0},
+};
+
+static const struct command_spec capture_command = {
+    .name = "smbtrace capture",
+    .usage = "-i IFACE [-i IFACE]... --out DIR [OPTION]...\n"
+             "-r FILE... --out DIR [OPTION]...",
+    .description = "Trace SMB traffic, and write a JSON dump of each window under DIR/windows. "
+                   "SIGINT (Ctrl-C) and SIGTERM write the last window and end the capture.",
+    .examples = "smbtrace capture -i eth1 --out archive\n"
+                "smbtrace capture -i tap0 -i tap1 --drop --sensor rack4 --out archive\n"
+                "smbtrace capture -r ring-*.pcap.gz --window 1m --out archive",
+    .groups = {{live_options, FIELD(live)}, {capture_options, 0}, {pipeline_options, FIELD(pipeline)}},
+};
+
+static const char *find_conflict(const struct capture_settings *settings)
+{
+    if (settings->live.interface_count && settings->files.count)
+        return "-i and -r cannot be used together";
+    if (!settings->live.interface_count && !settings->files.count)
+        return "-i IFACE or -r FILE is missing";
+    if (!settings->out)
+        return "--out DIR is missing";
+    return live_options_conflict(&settings->live);
+}
+
+static int parse_and_run(struct capture_settings *settings, int argc, char **argv)
+{
+    struct operands more_files; /* as the shell expands -r *.pcap */
+    struct error error;
+    int status;
+    if (!options_parse(&capture_command, argc, argv, settings, &more_files, &status))
+        return status;
+    for (size_t i = 0; i < more_files.count; i++)
+        if (!settings->files.count || !add_file(&settings->files, more_files.values[i], &error))
+            return options_usage_error(&capture_command, "unexpected argument '%s'",
+                                       more_files.values[i]);
+    const char *conflict = find_conflict(settings);
+    if (conflict)
+        return options_usage_error(&capture_command, "%s", conflict);
+    if (capture_run(settings, &error))
+        return EXIT_SUCCESS;
+    log_error("%s", error.text);
+    return EXIT_FAILURE;
+}
+
+int command_capture(int argc, char **argv)
+{
+    struct capture_settings settings = {
+        .live = {.ring_size = RING_SIZE_DEFAULT},
+        .sensor = "sensor",
+        .window_ns = WINDOW_DEFAULT_NS,
+        .pipeline = pipeline_defaults,
+    };
+    int status = parse_and_run(&settings, argc, argv);
+    free(settings.files.paths);
+    return status;
+}

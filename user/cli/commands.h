@@ -1,0 +1,6 @@
+/* The commands of smbtrace. argv[0] is the command's name, and the result is the exit status. */
+#pragma once
+
+int command_capture(int argc, char **argv);
+int command_export(int argc, char **argv);
+int command_hash(int argc, char **argv);

@@ -1,0 +1,99 @@
+#include "cli/pipeline.h"
+
+#include <sodium.h>
+#include <stdlib.h>
+
+#include "proto/decoder.h"
+#include "stream/stream.h"
+
+struct pipeline {
+    struct pipeline_settings settings;
+    struct health health;
+    struct privacy *privacy;
+    struct decoder *decoder;
+    struct stream *stream;
+    void *context;
+    void (*tick)(void *context, uint64_t now_ns);
+};
+
+struct pipeline *pipeline_create(const struct pipeline_settings *settings, struct op_sink sink,
+                                 void (*tick)(void *context, uint64_t now_ns), struct error *error)
+{
+    struct privacy_key key;
+    if (!privacy_key_load(&key, settings->key_path, error))
+        return NULL;
+    size_t memory = settings->max_memory;
+    struct pipeline *pipeline = calloc(1, sizeof *pipeline);
+    if (pipeline) {
+        *pipeline = (struct pipeline){.settings = *settings, .context = sink.context, .tick = tick};
+        pipeline->privacy = privacy_create(&key, settings->reveal, memory, &pipeline->health);
+    }
+    sodium_memzero(&key, sizeof key);
+    if (pipeline && pipeline->privacy)
+        pipeline->decoder = decoder_create(memory, pipeline->privacy, sink, &pipeline->health);
+    if (pipeline && pipeline->decoder)
+        pipeline->stream =
+            stream_create(memory, decoder_frame_sink(pipeline->decoder), &pipeline->health);
+    if (pipeline && pipeline->stream)
+        return pipeline;
+    pipeline_destroy(pipeline);
+    error_set(error, "out of memory; lower --max-memory");
+    return NULL;
+}
+
+void pipeline_destroy(struct pipeline *pipeline)
+{
+    if (!pipeline)
+        return;
+    if (pipeline->stream)
+        stream_destroy(pipeline->stream);
+    if (pipeline->decoder)
+        decoder_destroy(pipeline->decoder);
+    if (pipeline->privacy)
+        privacy_destroy(pipeline->privacy);
+    free(pipeline);
+}
+
+static void take_slice(void *context, const struct slice *slice)
+{
+    struct pipeline *pipeline = context;
+    stream_slice(pipeline->stream, slice);
+}
+
+static void take_tick(void *context, uint64_t now_ns)
+{
+    struct pipeline *pipeline = context;
+    stream_tick(pipeline->stream, now_ns);
+    decoder_tick(pipeline->decoder, now_ns);
+    if (pipeline->tick)
+        pipeline->tick(pipeline->context, now_ns);
+}
+
+struct source_config pipeline_source_config(struct pipeline *pipeline)
+{
+    const struct pipeline_settings *settings = &pipeline->settings;
+    struct source_config config = {
+        .port_count = settings->ports.count,
+        .snap = settings->snap,
+        .max_memory = settings->max_memory,
+        .sink = {.context = pipeline, .slice = take_slice, .tick = take_tick},
+        .health = &pipeline->health,
+    };
+    memcpy(config.ports, settings->ports.ports, sizeof config.ports);
+    return config;
+}
+
+void pipeline_finish(struct pipeline *pipeline)
+{
+    stream_finish(pipeline->stream);
+}
+
+struct health *pipeline_health(struct pipeline *pipeline)
+{
+    return &pipeline->health;
+}
+
+struct privacy *pipeline_privacy(const struct pipeline *pipeline)
+{
+    return pipeline->privacy;
+}

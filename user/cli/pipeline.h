@@ -1,0 +1,40 @@
+/* The way from slices to ops: the stream layer, the decoders and the key. */
+#pragma once
+
+#include "cli/options.h"
+#include "op/sink.h"
+#include "privacy/privacy.h"
+#include "source/source.h"
+
+struct port_list {
+    uint16_t ports[SOURCE_MAX_PORTS];
+    size_t count;
+};
+
+struct pipeline_settings {
+    const char *key_path; /* NULL means the default place */
+    unsigned reveal;      /* a set of enum reveal */
+    struct port_list ports;
+    unsigned snap;
+    size_t max_memory;
+};
+
+extern const struct pipeline_settings pipeline_defaults;
+extern const struct option_spec pipeline_options[];
+
+struct pipeline;
+
+/* `tick` may be NULL. It gets the sink's context, after the stream and the decoders have had the
+ * same tick. NULL on failure. */
+struct pipeline *pipeline_create(const struct pipeline_settings *settings, struct op_sink sink,
+                                 void (*tick)(void *context, uint64_t now_ns), struct error *error);
+void pipeline_destroy(struct pipeline *pipeline);
+
+/* For a source that feeds this pipeline. */
+struct source_config pipeline_source_config(struct pipeline *pipeline);
+
+/* Hands over the last ops. Call it after the source's finish(). */
+void pipeline_finish(struct pipeline *pipeline);
+
+struct health *pipeline_health(struct pipeline *pipeline);
+struct privacy *pipeline_privacy(const struct pipeline *pipeline);
