@@ -75,7 +75,8 @@ static void warn_of_key_in_archive(const struct capture_settings *settings)
     size_t length = strlen(archive);
     if (strncmp(key, archive, length) == 0 && key[length] == '/')
         log_warning("the key %s lies inside the archive, so whoever gets the archive can test "
-                    "guessed names against its tokens; move the key", key);
+                    "guessed names against its tokens; move the key",
+                    key);
 }
 
 static bool open_windows(struct capture *capture, struct error *error)

@@ -36,7 +36,8 @@ static bool set_sensor(void *field, const char *value, struct error *error)
     size_t length = strlen(value);
     return (strspn(value, LETTERS_AND_DIGITS) > 0 && length <= SENSOR_NAME_MOST &&
             strspn(value, LETTERS_AND_DIGITS "._-") == length) ||
-           error_set(error, "expected a letter or digit, then up to %d of those or '.', '_' and '-'",
+           error_set(error,
+                     "expected a letter or digit, then up to %d of those or '.', '_' and '-'",
                      SENSOR_NAME_MOST - 1);
 }
 
@@ -64,7 +65,9 @@ static const struct command_spec capture_command = {
     .examples = "smbtrace capture -i eth1 --out archive\n"
                 "smbtrace capture -i tap0 -i tap1 --drop --sensor rack4 --out archive\n"
                 "smbtrace capture -r ring-*.pcap.gz --window 1m --out archive",
-    .groups = {{live_options, FIELD(live)}, {capture_options, 0}, {pipeline_options, FIELD(pipeline)}},
+    .groups = {{live_options, FIELD(live)},
+               {capture_options, 0},
+               {pipeline_options, FIELD(pipeline)}},
 };
 
 static const char *find_conflict(const struct capture_settings *settings)

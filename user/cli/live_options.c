@@ -20,8 +20,11 @@ static bool add_interface(void *field, const char *value, struct error *error)
 
 static bool set_engine(void *field, const char *value, struct error *error)
 {
-    static const char *const names[] = {[ENGINE_AUTO] = "auto", [ENGINE_XDP] = "xdp",
-        [ENGINE_SOCKET] = "socket", [ENGINE_PCAP] = "pcap", NULL};
+    static const char *const names[] = {[ENGINE_AUTO] = "auto",
+                                        [ENGINE_XDP] = "xdp",
+                                        [ENGINE_SOCKET] = "socket",
+                                        [ENGINE_PCAP] = "pcap",
+                                        NULL};
     unsigned engine = ENGINE_AUTO;
     if (!option_choose(names, value, &engine, error))
         return false;

@@ -40,8 +40,8 @@ static int run_command(int argc, char **argv)
     for (size_t i = 0; i < COUNT_OF(commands); i++)
         if (strcmp(argv[0], commands[i].name) == 0)
             return commands[i].run(argc, argv);
-    return options_usage_error(&program, "unknown %s '%s'", argv[0][0] == '-' ? "option" : "command",
-                               argv[0]);
+    return options_usage_error(&program, "unknown %s '%s'",
+                               argv[0][0] == '-' ? "option" : "command", argv[0]);
 }
 
 static bool asks_for_help(const char *word)

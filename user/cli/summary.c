@@ -14,7 +14,8 @@
 
 static bool saw_no_packets(const uint64_t *count)
 {
-    return !count[HEALTH_PACKETS] && !count[HEALTH_OTHER_PACKETS] && !count[HEALTH_UNPARSED_PACKETS];
+    return !count[HEALTH_PACKETS] && !count[HEALTH_OTHER_PACKETS] &&
+           !count[HEALTH_UNPARSED_PACKETS];
 }
 
 static bool saw_other_ports_only(const uint64_t *count)
@@ -85,8 +86,9 @@ static const struct {
                    "operations cannot be seen"},
     {is_compressed, "most messages are compressed (SMB 3.1.1 compression): they are counted, but "
                     "their operations cannot be seen"},
-    {is_snapped, "much of the traffic was cut by a snap length, which hides the messages behind "
-                 "the cut; capture whole packets (tcpdump -s 0), and turn off truncation on the mirror"},
+    {is_snapped,
+     "much of the traffic was cut by a snap length, which hides the messages behind "
+     "the cut; capture whole packets (tcpdump -s 0), and turn off truncation on the mirror"},
 };
 
 unsigned summary_warn(const struct health *health, unsigned given)
