@@ -35,12 +35,11 @@ enum slice_flag {
     SLICE_MESSAGE_START = 1 << 2,
     SLICE_FRAME_END = 1 << 3,
     SLICE_END_UNSEEN = 1 << 4, /* with FRAME_END: the frame's last byte was missed */
-    SLICE_AFTER_GAP = 1 << 5,  /* with FRAME_START: whole frames may be missing before this one */
-    SLICE_GUESSED = 1 << 6,    /* with FRAME_START: found by search, and nothing confirms it */
-    SLICE_LATE = 1 << 7,       /* from a hole that was filled after the cutter had moved on */
-    SLICE_OPEN = 1 << 8,       /* a new connection starts at seq */
-    SLICE_CLOSE = 1 << 9,
-    SLICE_RESET = 1 << 10,
+    SLICE_GUESSED = 1 << 5,    /* with FRAME_START: found by search, and nothing confirms it */
+    SLICE_LATE = 1 << 6,       /* from a hole that was filled after the cutter had moved on */
+    SLICE_OPEN = 1 << 7,       /* a new connection starts at seq */
+    SLICE_CLOSE = 1 << 8,
+    SLICE_RESET = 1 << 9,
 };
 
 /* `length` bytes of a message's head follow the record. */

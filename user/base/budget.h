@@ -10,7 +10,7 @@ enum budget_part {
     BUDGET_FLOWS = 8,
     BUDGET_REPAIRS = 4,
     BUDGET_CONNECTIONS = 6,
-    BUDGET_HEADS = 5,
+    BUDGET_HEADS = 6,
     BUDGET_REQUESTS = 9,
     BUDGET_SESSIONS = 2,
     BUDGET_TREES = 3,

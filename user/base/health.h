@@ -24,6 +24,7 @@ enum health_kind {
     X(OPS, "ops", TRAFFIC, "Op records") \
     X(RING_DROPS, "ring_drops", LOSS, "Records that found the ring full") \
     X(INTERFACE_DROPS, "interface_drops", LOSS, "Packets that the interface or kernel dropped") \
+    X(INTERFACE_DISCARDS, "interface_discards", NOTICE, "The interface's rx_dropped count") \
     X(GAPS, "gaps", LOSS, "Ranges of a TCP stream that never arrived") \
     X(GAP_BYTES, "gap_bytes", LOSS, "Bytes in those ranges") \
     X(RESYNCS, "resyncs", NOTICE, "Times that the framing was found again by search") \

@@ -9,8 +9,8 @@
 
 /* A head holds at most --snap bytes (2048 for a session set-up request), and fewer where bytes
  * were lost. It ends before any file data:
- *   SMB2 READ response 80, WRITE request 112, IOCTL request 120, IOCTL response 112 (124 for a
- *   server-side copy), QUERY_DIRECTORY, QUERY_INFO and CHANGE_NOTIFY response 72;
+ *   SMB2 READ response 80, WRITE request 112, IOCTL request 120, IOCTL response 124,
+ *   SESSION_SETUP, QUERY_DIRECTORY, QUERY_INFO and CHANGE_NOTIFY response 72;
  *   SMB1 read responses, write requests, ECHO, TRANSACTION and IOCTL: after the parameter words.
  * SMB1 TRANSACTION2 and NT_TRANSACT keep their parameters and data, up to the snap. */
 struct message {

@@ -1,0 +1,139 @@
+/* The cutter's tables, lock, clock and output in the kernel. The loader sets the maps' sizes. */
+#pragma once
+
+#include <linux/bpf.h>
+
+#include <bpf/bpf_helpers.h>
+
+#include "cut/common.h"
+
+/* Weak, or the compiler would stop passing unused arguments, which the verifier still checks. */
+#define CUT_FUNCTION __attribute__((noinline, weak))
+#define CUT_CONFIG(packet) (config.cut)
+
+/* A lock is held for one segment's work. Spins run out only if its CPU has been stopped. */
+#define LOCK_SPINS (1 << 22)
+
+/* A timer's run can be interrupted by a packet on older kernels, so it has its own memory. */
+enum work_slot {
+    WORK_FOR_PACKETS,
+    WORK_FOR_SWEEPS,
+    WORK_SLOTS,
+};
+
+const volatile struct kernel_config config;
+struct kernel_control control;
+
+#define ARRAY_MAP(name, map_type, value_type, entries) \
+    struct { \
+        __uint(type, map_type); \
+        __uint(max_entries, entries); \
+        __uint(key_size, sizeof(__u32)); \
+        __uint(value_size, sizeof(value_type)); \
+    } name SEC(".maps")
+
+ARRAY_MAP(works, BPF_MAP_TYPE_PERCPU_ARRAY, struct work, WORK_SLOTS);
+ARRAY_MAP(buckets, BPF_MAP_TYPE_ARRAY, struct bucket, 1);
+ARRAY_MAP(flows, BPF_MAP_TYPE_ARRAY, struct flow, 1);
+ARRAY_MAP(repairs, BPF_MAP_TYPE_ARRAY, struct repair, 1);
+
+/* A ring for each CPU, or for a few of them, since writers take their ring's lock. */
+struct {
+    __uint(type, BPF_MAP_TYPE_ARRAY_OF_MAPS);
+    __uint(max_entries, 1);
+    __type(key, __u32);
+    __array(
+        values, struct {
+            __uint(type, BPF_MAP_TYPE_RINGBUF);
+            __uint(max_entries, 1 << 16);
+        });
+} rings SEC(".maps");
+
+CUT_INLINE struct work *work_of(__u32 slot)
+{
+    return bpf_map_lookup_elem(&works, &slot);
+}
+
+CUT_INLINE struct bucket *cut_bucket(CUT_PACKET *packet, __u32 index)
+{
+    (void)packet;
+    return bpf_map_lookup_elem(&buckets, &index);
+}
+
+CUT_INLINE struct flow *cut_flow(CUT_PACKET *packet, __u32 index)
+{
+    (void)packet;
+    return bpf_map_lookup_elem(&flows, &index);
+}
+
+CUT_INLINE struct repair *cut_repair(CUT_PACKET *packet, __u32 index)
+{
+    (void)packet;
+    return bpf_map_lookup_elem(&repairs, &index);
+}
+
+CUT_INLINE bool cut_claim(__u32 *word, __u32 owner)
+{
+    return __sync_val_compare_and_swap(word, 0, owner) == 0;
+}
+
+CUT_INLINE void cut_release(__u32 *word)
+{
+    __sync_lock_test_and_set(word, 0);
+}
+
+struct lock_attempt {
+    __u32 *lock;
+    __u64 taken;
+};
+
+static long try_lock(__u32 spin, struct lock_attempt *attempt)
+{
+    (void)spin;
+    if (*(volatile __u32 *)attempt->lock || !cut_claim(attempt->lock, 1))
+        return 0;
+    attempt->taken = true;
+    return 1;
+}
+
+/* Under a bpf_spin_lock no helper may be called, and the cutter needs several. */
+CUT_INLINE bool cut_lock(__u32 *lock)
+{
+    if (cut_claim(lock, 1))
+        return true;
+    struct lock_attempt attempt = {.lock = lock};
+    bpf_loop(LOCK_SPINS, try_lock, &attempt, 0);
+    return attempt.taken;
+}
+
+CUT_INLINE void cut_unlock(__u32 *lock)
+{
+    cut_release(lock);
+}
+
+/* Read under the flow's lock, so that a flow's records are in order across the rings. */
+CUT_INLINE void cut_read_clock(CUT_PACKET *packet, struct work *work)
+{
+    (void)packet;
+    work->now_ns = bpf_ktime_get_ns();
+    work->arrived.time_ns = work->now_ns + control.epoch_ns;
+}
+
+CUT_INLINE bool cut_output(CUT_PACKET *packet, struct work *work)
+{
+    (void)packet;
+    __u32 index = bpf_get_smp_processor_id() % config.ring_count;
+    void *ring = bpf_map_lookup_elem(&rings, &index);
+    __u64 length = work->record.slice.length;
+    CUT_OPAQUE(length);
+    if (!ring || length > SNAP_MAX)
+        return false;
+    __u64 wakeup = BPF_RB_NO_WAKEUP;
+    work->unsignalled += ring_space(length);
+    if (work->unsignalled >= config.wakeup_bytes) {
+        work->unsignalled = 0;
+        wakeup = BPF_RB_FORCE_WAKEUP;
+    }
+    work->record.order_ns = work->now_ns;
+    return !bpf_ringbuf_output(ring, &work->record, sizeof work->record + length, wakeup);
+}

@@ -1,0 +1,254 @@
+/* Follows each flow's TCP sequence, and runs its cursor over the segments in order. */
+#pragma once
+
+#include "cut/flows.h"
+#include "cut/parse.h"
+#include "cut/repair.h"
+
+/* A segment farther off than these belongs to a new connection whose start was missed. */
+#define FAR_AHEAD (1U << 30)
+#define FAR_BEHIND (1U << 26)
+#define FAR_WHEN_CLOSED (1U << 24)
+
+/* How far reordering can reach around the first segment that was seen of a flow. */
+#define START_REACH (1U << 16)
+#define DUPLICATE_SYN_NS 1000000000ULL
+
+CUT_INLINE struct repair *repair_of(CUT_PACKET *packet, const struct flow *flow)
+{
+    return flow->repair ? cut_repair(packet, flow->repair - 1) : NULL;
+}
+
+CUT_FUNCTION int mark_connection(CUT_PACKET *packet, struct work *work, __u32 seq, __u32 flags)
+{
+    if (!work)
+        return 0;
+    work->piece = work->arrived;
+    slice_begin(packet, work, seq, flags);
+    return slice_flush(packet, work);
+}
+
+CUT_FUNCTION int restart_flow(CUT_PACKET *packet, struct work *work, struct flow *flow)
+{
+    if (!work || !flow)
+        return 0;
+    struct repair *repair = repair_of(packet, flow);
+    if (repair) {
+        repair_release(packet, work, &flow->cursor, repair, GIVE_UP_ALL);
+        repair_tidy(work, flow, repair, 0);
+    }
+    bool syn = work->parse.tcp_flags & TCP_FLAG_SYN;
+    __u32 seq = work->arrived.seq;
+    if (syn || !(flow->flags & FLOW_NEW))
+        mark_connection(packet, work, seq, SLICE_OPEN);
+    flow->first = seq;
+    flow->high = seq;
+    flow->flags = syn ? FLOW_SYN_SEEN : 0;
+    flow->cursor.flags = 0;
+    flow->cursor.session = 0;
+    cursor_move(&flow->cursor, syn ? STAGE_FRAME : STAGE_SEARCH, seq);
+    return 0;
+}
+
+CUT_FUNCTION int starts_new_connection(const struct work *work, const struct flow *flow)
+{
+    if (!work || !flow || (flow->flags & FLOW_NEW))
+        return true;
+    __u32 seq = work->arrived.seq;
+    bool closed = flow->flags & FLOW_CLOSED;
+    if (work->parse.tcp_flags & TCP_FLAG_SYN) {
+        bool same_start = flow->first - seq <= (flow->flags & FLOW_SYN_SEEN ? 0 : START_REACH);
+        /* A replayed recording repeats even the sequence numbers. */
+        bool repeated = closed || (flow->high != flow->first &&
+                                   has_elapsed(flow->used_ns, work->now_ns, DUPLICATE_SYN_NS));
+        return !same_start || repeated;
+    }
+    if (!work->arrived.length)
+        return false;
+    if (seq_before(seq, flow->high))
+        return flow->high - seq > (closed ? FAR_WHEN_CLOSED : FAR_BEHIND);
+    return seq - flow->high > (closed ? FAR_WHEN_CLOSED : FAR_AHEAD);
+}
+
+/* A capture can begin between two swapped segments. True if the arrived one is the earlier. */
+CUT_INLINE bool cut_before_start(CUT_PACKET *packet, struct work *work, struct flow *flow)
+{
+    if ((flow->flags & FLOW_SYN_SEEN) || flow->high - flow->first > START_REACH ||
+        flow->first - work->arrived.seq - 1 >= START_REACH)
+        return false;
+    struct late_cursor *early = &work->early;
+    early->cursor.flags = CURSOR_LATE;
+    early->cursor.session = flow->cursor.session;
+    cursor_move(&early->cursor, STAGE_SEARCH, work->arrived.seq);
+    early->end = seq_earlier(flow->first, piece_end(&work->arrived));
+    early->active = true;
+    late_run(packet, work, early);
+    flow->first = work->arrived.seq;
+    return true;
+}
+
+/* Looks at a segment that starts below the highest byte seen. False if it brings nothing new. */
+CUT_INLINE bool take_old_bytes(CUT_PACKET *packet, struct work *work, struct flow *flow,
+                               struct repair *repair)
+{
+    const struct piece *arrived = &work->arrived;
+    int fills = cut_before_start(packet, work, flow);
+    if (repair) {
+        fills |= gaps_fill(work, repair);
+        CUT_LOOP
+        for (int i = 0; i < REPAIR_LATE; i++)
+            late_run(packet, work, &repair->late[i]);
+    }
+    work->count[CUT_REORDERED] += fills != 0;
+    if (fills || flow->cursor.next - arrived->seq < arrived->length ||
+        seq_before(flow->high, piece_end(arrived)))
+        return true;
+    work->count[CUT_DUPLICATES]++;
+    return false;
+}
+
+CUT_FUNCTION int cut_out_of_order(CUT_PACKET *packet, struct work *work, struct flow *flow)
+{
+    if (!work || !flow)
+        return 0;
+    const struct piece *arrived = &work->arrived;
+    struct cursor *cursor = &flow->cursor;
+    bool skips = seq_before(flow->high, arrived->seq);
+    if (skips && !flow->repair)
+        repair_claim(packet, work, flow);
+    struct repair *repair = repair_of(packet, flow);
+    if (skips && repair)
+        gaps_add(work, repair, flow->high, arrived->seq, work->now_ns);
+    else if (skips)
+        count_gap(work, arrived->seq - flow->high);
+    else if (arrived->seq != flow->high && !take_old_bytes(packet, work, flow, repair))
+        return 0;
+    flow->high = seq_later(flow->high, piece_end(arrived));
+
+    if (repair && seq_before(cursor->next, arrived->seq)) {
+        if (!repair_has_room(repair, arrived))
+            repair_release(packet, work, cursor, repair, GIVE_UP_FOR_ROOM);
+        if (seq_before(cursor->next, arrived->seq)) {
+            if (repair_hold(packet, work, repair, flow->repair))
+                return 0;
+            repair_remember_hole(repair, cursor, arrived->seq);
+        }
+    }
+    work->piece = *arrived;
+    cursor_run(packet, work, cursor);
+    if (repair) {
+        __u32 held = repair->held_count;
+        repair_release(packet, work, cursor, repair, GIVE_UP_NOTHING);
+        if (repair->held_count != held)
+            repair->blocked_ns = work->now_ns;
+        repair_tidy(work, flow, repair, NEVER_NS);
+    }
+    return 0;
+}
+
+CUT_INLINE void cut_segment(CUT_PACKET *packet, struct work *work, struct flow *flow)
+{
+    const struct piece *arrived = &work->arrived;
+    __u32 tcp_flags = work->parse.tcp_flags;
+    __u64 now_ns = work_now(packet, work);
+    bool ordinary =
+        !(flow->flags & FLOW_NEW) && arrived->seq == flow->high && !(tcp_flags & TCP_FLAG_SYN);
+    if (!ordinary && starts_new_connection(work, flow))
+        restart_flow(packet, work, flow);
+    flow->used_ns = now_ns;
+
+    /* A FIN shows whether bytes before it were missed. */
+    bool shows_gap = (tcp_flags & TCP_FLAG_FIN) && arrived->seq - flow->high - 1 < FAR_WHEN_CLOSED;
+    if (arrived->length && arrived->seq == flow->high && !flow->repair) {
+        flow->high += arrived->length;
+        work->piece = *arrived;
+        cursor_run(packet, work, &flow->cursor);
+    } else if (arrived->length || shows_gap) {
+        cut_out_of_order(packet, work, flow);
+    }
+    if ((tcp_flags & (TCP_FLAG_FIN | TCP_FLAG_RST)) && !(flow->flags & FLOW_CLOSED)) {
+        flow->flags |= FLOW_CLOSED;
+        mark_connection(packet, work, piece_end(arrived),
+                        tcp_flags & TCP_FLAG_RST ? SLICE_RESET : SLICE_CLOSE);
+    }
+}
+
+/* The common case on a busy link: no copy and no clock. */
+CUT_INLINE bool skip_inside_body(const struct work *work, struct flow *flow)
+{
+    const struct piece *arrived = &work->arrived;
+    if (arrived->seq != flow->high || (flow->flags & FLOW_NEW) || flow->repair ||
+        (work->parse.tcp_flags & (TCP_FLAG_SYN | TCP_FLAG_FIN | TCP_FLAG_RST)) ||
+        seq_before(flow->cursor.next, piece_end(arrived)))
+        return false;
+    flow->high += arrived->length;
+    flow->cursor.packets++;
+    return true;
+}
+
+/* Cuts a frame of `length` bytes, `captured` of them present, whose `layer` starts at `offset`. */
+CUT_INLINE void cut_packet(CUT_PACKET *packet, struct work *work, __u32 layer, __u32 offset,
+                           __u32 captured, __u32 length)
+{
+    work->parse.offset = offset;
+    work->parse.captured = captured;
+    work->parse.end = length;
+    __u32 parsed = parse_frame(packet, work, layer);
+    if (parsed == PARSED_OTHER) {
+        work->count[CUT_OTHER_PACKETS]++;
+        return;
+    }
+    if (parsed != PARSED_SEGMENT) {
+        work->count[CUT_UNPARSED_PACKETS]++;
+        return;
+    }
+    struct piece *arrived = &work->arrived;
+    identify_flow(packet, work);
+    work->count[CUT_PACKETS_TO_SERVER + (work->direction & 1)]++;
+    work->count[CUT_WIRE_BYTES] += length;
+    work->count[CUT_SNAPPED_PACKETS] += arrived->captured < arrived->length;
+    if (work->parse.tcp_flags & TCP_FLAG_RST)
+        arrived->length = arrived->captured = 0; /* its payload is no part of the stream */
+    else if (work->parse.tcp_flags & TCP_FLAG_SYN)
+        arrived->seq++;
+    else if (!arrived->length && !(work->parse.tcp_flags & TCP_FLAG_FIN))
+        return;
+
+    work->now_ns = 0;
+    __u32 bucket_index = flow_id(work) & (CUT_CONFIG(packet).bucket_count - 1);
+    struct bucket *bucket = cut_bucket(packet, bucket_index);
+    if (!bucket || !cut_lock(&bucket->lock)) {
+        work->count[CUT_BUSY_DROPS]++;
+        return;
+    }
+    struct flow *flow = find_flow(packet, work, bucket, bucket_index);
+    if (!flow)
+        work->count[CUT_EVICTIONS]++;
+    else if (!skip_inside_body(work, flow))
+        cut_segment(packet, work, flow);
+    cut_unlock(&bucket->lock);
+}
+
+/* A flow that has gone quiet cannot time out its own repair, so a timer does it. */
+CUT_INLINE void cut_sweep(CUT_PACKET *packet, struct work *work, __u32 index, bool last_time)
+{
+    struct repair *repair = cut_repair(packet, index);
+    if (!repair)
+        return;
+    __u32 owner = *(volatile __u32 *)&repair->owner;
+    if (!owner)
+        return;
+    struct flow *flow = cut_flow(packet, owner - 1);
+    struct bucket *bucket = cut_bucket(packet, (owner - 1) & (CUT_CONFIG(packet).bucket_count - 1));
+    if (!flow || !bucket || !cut_lock(&bucket->lock))
+        return;
+    if (flow->repair == index + 1) {
+        cut_read_clock(packet, work);
+        work->record.slice = repair->identity;
+        work->direction = repair->identity.flags;
+        repair_release(packet, work, &flow->cursor, repair,
+                       last_time ? GIVE_UP_ALL : GIVE_UP_OLD_HOLES);
+        repair_tidy(work, flow, repair, last_time ? 0 : GAP_NS);
+    }
+    cut_unlock(&bucket->lock);
+}

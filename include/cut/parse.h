@@ -1,0 +1,299 @@
+/* From a link-layer frame, through tags and tunnels, to a TCP segment on a traced port. */
+#pragma once
+
+#include "cut/common.h"
+
+/* A layer is an EtherType, an IP protocol or a result. */
+enum layer {
+    LAYER_IPV4 = 0x0800,
+    LAYER_ERSPAN3 = 0x22EB,
+    LAYER_ETHERNET = 0x6558,
+    LAYER_IPV6 = 0x86DD,
+    LAYER_MPLS = 0x8847,
+    LAYER_MPLS_MULTICAST = 0x8848,
+    LAYER_ERSPAN2 = 0x88BE,
+
+    LAYER_IP_PROTOCOL = 0x10000,
+    LAYER_HOP_OPTIONS = LAYER_IP_PROTOCOL + 0,
+    LAYER_IPV4_IN_IP = LAYER_IP_PROTOCOL + 4,
+    LAYER_TCP = LAYER_IP_PROTOCOL + 6,
+    LAYER_UDP = LAYER_IP_PROTOCOL + 17,
+    LAYER_IPV6_IN_IP = LAYER_IP_PROTOCOL + 41,
+    LAYER_ROUTING = LAYER_IP_PROTOCOL + 43,
+    LAYER_FRAGMENT = LAYER_IP_PROTOCOL + 44,
+    LAYER_GRE = LAYER_IP_PROTOCOL + 47,
+    LAYER_AUTHENTICATION = LAYER_IP_PROTOCOL + 51,
+    LAYER_DESTINATION_OPTIONS = LAYER_IP_PROTOCOL + 60,
+
+    LAYER_ANY_IP = 0x20000, /* told by its version */
+    LAYER_MPLS_PAYLOAD,
+
+    PARSED_SEGMENT = 0x30000,
+    PARSED_OTHER,
+    PARSED_DAMAGED,
+};
+
+#define PARSE_ROUNDS 24
+
+#define TCP_FLAG_FIN 0x01
+#define TCP_FLAG_SYN 0x02
+#define TCP_FLAG_RST 0x04
+
+#define PORT_VXLAN 4789
+#define PORT_VXLAN_LINUX 8472
+#define PORT_GENEVE 6081
+
+CUT_INLINE const __u8 *parse_view(CUT_PACKET *packet, struct work *work, const __u32 size)
+{
+    if (work->parse.offset + size > work->parse.captured)
+        return NULL;
+    return cut_view(packet, work, work->parse.offset, size);
+}
+
+CUT_INLINE bool is_vlan(__u32 layer)
+{
+    return layer == 0x8100 || layer == 0x88A8 || layer == 0x9100 || layer == 0x9200 ||
+           layer == 0x9300;
+}
+
+/* Ethernet and VLAN headers both end in the next EtherType. */
+CUT_INLINE __u32 parse_typed(CUT_PACKET *packet, struct work *work, const __u32 size)
+{
+    const __u8 *header = parse_view(packet, work, size);
+    if (!header)
+        return PARSED_DAMAGED;
+    work->parse.offset += size;
+    return load_be16(header + size - 2);
+}
+
+CUT_INLINE __u32 parse_mpls(CUT_PACKET *packet, struct work *work)
+{
+    const __u8 *label = parse_view(packet, work, 4);
+    if (!label)
+        return PARSED_DAMAGED;
+    work->parse.offset += 4;
+    return label[2] & 1 ? LAYER_MPLS_PAYLOAD : LAYER_MPLS;
+}
+
+CUT_INLINE __u32 parse_by_version(CUT_PACKET *packet, struct work *work, __u32 layer)
+{
+    const __u8 *first = parse_view(packet, work, 1);
+    if (!first)
+        return PARSED_DAMAGED;
+    __u8 version = first[0] >> 4;
+    if (version == 4 || version == 6)
+        return version == 4 ? LAYER_IPV4 : LAYER_IPV6;
+    if (layer != LAYER_MPLS_PAYLOAD)
+        return PARSED_OTHER;
+    if (version == 0)
+        work->parse.offset += 4; /* a pseudowire's control word */
+    return LAYER_ETHERNET;
+}
+
+/* A length of 0 marks an offloaded packet, which runs to the end of the frame. Any other length
+ * leaves padding and trailers outside, and may exceed the frame when a mirror has cut it. */
+CUT_INLINE void parse_limit(struct parse *parse, __u32 start, __u32 length)
+{
+    if (length)
+        parse->end = start + length;
+    parse->captured = smaller(parse->captured, parse->end);
+}
+
+/* Later fragments have no ports, so only those of TCP and GRE are likely to be a loss. */
+CUT_INLINE __u32 later_fragment(__u32 layer)
+{
+    return layer == LAYER_TCP || layer == LAYER_GRE ? PARSED_DAMAGED : PARSED_OTHER;
+}
+
+CUT_INLINE void map_ipv4(__u32 address[4], const __u8 *bytes)
+{
+    address[0] = 0;
+    address[1] = 0;
+    address[2] = __builtin_bswap32(0xFFFF);
+    address[3] = load_le32(bytes);
+}
+
+CUT_INLINE __u32 parse_ipv4(CUT_PACKET *packet, struct work *work)
+{
+    struct parse *parse = &work->parse;
+    const __u8 *header = parse_view(packet, work, 20);
+    if (!header || header[0] < 0x45 || header[0] > 0x4F)
+        return PARSED_DAMAGED;
+    __u32 layer = LAYER_IP_PROTOCOL + header[9];
+    if (load_be16(header + 6) & 0x1FFF)
+        return later_fragment(layer);
+    map_ipv4(parse->source, header + 12);
+    map_ipv4(parse->destination, header + 16);
+    parse_limit(parse, parse->offset, load_be16(header + 2));
+    parse->offset += (header[0] & 0x0F) * 4;
+    return layer;
+}
+
+CUT_INLINE __u32 parse_ipv6(CUT_PACKET *packet, struct work *work)
+{
+    struct parse *parse = &work->parse;
+    const __u8 *header = parse_view(packet, work, 40);
+    if (!header || header[0] >> 4 != 6)
+        return PARSED_DAMAGED;
+    for (int word = 0; word < 4; word++) {
+        parse->source[word] = load_le32(header + 8 + 4 * word);
+        parse->destination[word] = load_le32(header + 24 + 4 * word);
+    }
+    parse->offset += 40;
+    parse_limit(parse, parse->offset, load_be16(header + 4));
+    return LAYER_IP_PROTOCOL + header[6];
+}
+
+CUT_INLINE __u32 parse_extension(CUT_PACKET *packet, struct work *work, __u32 layer)
+{
+    const __u8 *header = parse_view(packet, work, 8);
+    if (!header)
+        return PARSED_DAMAGED;
+    __u32 next = LAYER_IP_PROTOCOL + header[0];
+    if (layer == LAYER_FRAGMENT) {
+        work->parse.offset += 8;
+        return load_be16(header + 2) & 0xFFF8 ? later_fragment(next) : next;
+    }
+    work->parse.offset += 8 + header[1] * (layer == LAYER_AUTHENTICATION ? 4 : 8);
+    return next;
+}
+
+CUT_INLINE __u32 parse_gre(CUT_PACKET *packet, struct work *work)
+{
+    const __u8 *header = parse_view(packet, work, 4);
+    if (!header)
+        return PARSED_DAMAGED;
+    __u16 flags = load_be16(header);
+    if (flags & 0x4007) /* source routes and PPTP */
+        return PARSED_OTHER;
+    __u32 checksum = flags >> 15;
+    __u32 key = flags >> 13 & 1;
+    __u32 sequence = flags >> 12 & 1;
+    work->parse.offset += 4 * (1 + checksum + key + sequence);
+    __u32 layer = load_be16(header + 2);
+    if (layer != LAYER_ERSPAN2)
+        return layer;
+    work->parse.offset += 8 * sequence; /* ERSPAN I has neither the number nor a header */
+    return LAYER_ETHERNET;
+}
+
+CUT_INLINE __u32 parse_erspan3(CUT_PACKET *packet, struct work *work)
+{
+    const __u8 *header = parse_view(packet, work, 12);
+    if (!header)
+        return PARSED_DAMAGED;
+    work->parse.offset += header[11] & 1 ? 20 : 12;
+    return (header[10] >> 2 & 0x1F) == 2 ? LAYER_ANY_IP : LAYER_ETHERNET;
+}
+
+CUT_INLINE __u32 parse_udp(CUT_PACKET *packet, struct work *work)
+{
+    const __u8 *header = parse_view(packet, work, 16);
+    if (!header)
+        return PARSED_OTHER;
+    __u16 port = load_be16(header + 2);
+    const __u8 *tunnel = header + 8;
+    work->parse.offset += 16;
+    if ((port == PORT_VXLAN || port == PORT_VXLAN_LINUX) && (tunnel[0] & 0x08))
+        return LAYER_ETHERNET;
+    if (port != PORT_GENEVE || (tunnel[0] & 0xC0) || (tunnel[1] & 0x80))
+        return PARSED_OTHER;
+    work->parse.offset += (tunnel[0] & 0x3F) * 4;
+    return load_be16(tunnel + 2);
+}
+
+CUT_INLINE __u32 parse_tcp(CUT_PACKET *packet, struct work *work)
+{
+    struct parse *parse = &work->parse;
+    const __u8 *header = parse_view(packet, work, 14);
+    if (!header)
+        return PARSED_DAMAGED;
+    __u16 source_port = load_be16(header);
+    __u16 destination_port = load_be16(header + 2);
+    __u32 i = 0;
+    for (; i < CUT_MAX_PORTS && i < CUT_CONFIG(packet).port_count; i++) {
+        __u16 port = CUT_CONFIG(packet).ports[i];
+        if (port == source_port || port == destination_port) {
+            parse->server_port = port;
+            break;
+        }
+    }
+    if (i == CUT_CONFIG(packet).port_count)
+        return PARSED_OTHER;
+    __u32 payload = parse->offset + (header[12] >> 4) * 4;
+    if (header[12] < 0x50 || payload > parse->end)
+        return PARSED_DAMAGED;
+    parse->source_port = source_port;
+    parse->destination_port = destination_port;
+    parse->tcp_flags = header[13];
+    work->arrived.seq = load_be32(header + 4);
+    work->arrived.ack = load_be32(header + 8);
+    work->arrived.offset = payload;
+    work->arrived.length = parse->end - payload;
+    work->arrived.captured = parse->captured > payload ? parse->captured - payload : 0;
+    return PARSED_SEGMENT;
+}
+
+CUT_FUNCTION __u32 parse_wrapper(CUT_PACKET *packet, struct work *work, __u32 layer)
+{
+    if (!work)
+        return PARSED_DAMAGED;
+    switch (layer) {
+    case LAYER_MPLS:
+    case LAYER_MPLS_MULTICAST:
+        return parse_mpls(packet, work);
+    case LAYER_MPLS_PAYLOAD:
+    case LAYER_ANY_IP:
+        return parse_by_version(packet, work, layer);
+    case LAYER_IPV4_IN_IP:
+        return LAYER_IPV4;
+    case LAYER_IPV6_IN_IP:
+        return LAYER_IPV6;
+    case LAYER_HOP_OPTIONS:
+    case LAYER_ROUTING:
+    case LAYER_FRAGMENT:
+    case LAYER_AUTHENTICATION:
+    case LAYER_DESTINATION_OPTIONS:
+        return parse_extension(packet, work, layer);
+    case LAYER_GRE:
+        return parse_gre(packet, work);
+    case LAYER_ERSPAN3:
+        return parse_erspan3(packet, work);
+    default:
+        return is_vlan(layer) ? layer : PARSED_OTHER;
+    }
+}
+
+/* Gets through an ordinary packet in one round. */
+CUT_FUNCTION __u32 parse_round(CUT_PACKET *packet, struct work *work, __u32 layer)
+{
+    if (!work)
+        return PARSED_DAMAGED;
+    if (layer == LAYER_ETHERNET)
+        layer = parse_typed(packet, work, 14);
+    if (layer != LAYER_IPV4 && is_vlan(layer))
+        layer = parse_typed(packet, work, 4);
+    if (layer == LAYER_IPV4)
+        layer = parse_ipv4(packet, work);
+    else if (layer == LAYER_IPV6)
+        layer = parse_ipv6(packet, work);
+    if (layer == LAYER_TCP)
+        return parse_tcp(packet, work);
+    if (layer == LAYER_UDP)
+        return parse_udp(packet, work);
+    if (layer >= PARSED_SEGMENT || layer == LAYER_ETHERNET)
+        return layer;
+    return parse_wrapper(packet, work, layer);
+}
+
+/* Expects parse.offset, end and captured. A PARSED_SEGMENT is left in `parse` and `arrived`. */
+CUT_INLINE __u32 parse_frame(CUT_PACKET *packet, struct work *work, __u32 layer)
+{
+    CUT_LOOP
+    for (int round = 0; round < PARSE_ROUNDS; round++) {
+        layer = parse_round(packet, work, layer);
+        if (layer >= PARSED_SEGMENT)
+            return layer;
+    }
+    return PARSED_DAMAGED;
+}

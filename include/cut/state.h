@@ -1,0 +1,227 @@
+/* All that the cutter keeps. In the kernel each array is a BPF map. */
+#pragma once
+
+#include "slice.h"
+
+#define CUT_MAX_PORTS 16
+#define CUT_SEED_WORDS 10
+
+/* The most bytes that deciding on a head takes: a length field and a transform header. */
+#define PEEK_SIZE 56
+#define SCAN_SIZE 256
+
+#define FLOW_WAYS 31
+
+#define REPAIR_GAPS 16
+#define REPAIR_HELD 128
+#define REPAIR_LATE 4
+#define REPAIR_BYTES (120 * 1024)
+#define REPAIR_CHUNK 4096
+
+/* A segment waits this long for the ones before it: more than TCP's shortest timeout. */
+#define HOLD_NS 300000000ULL
+/* A gap that has not been filled by then is lost. */
+#define GAP_NS 2000000000ULL
+
+struct cut_config {
+    __u64 seed[CUT_SEED_WORDS];
+    __u32 bucket_count; /* a power of two */
+    __u32 repair_count;
+    __u32 snap;
+    __u32 port_count;
+    __u16 ports[CUT_MAX_PORTS];
+};
+
+enum cut_counter {
+    CUT_PACKETS_TO_SERVER,
+    CUT_PACKETS_TO_CLIENT,
+    CUT_WIRE_BYTES,
+    CUT_OTHER_PACKETS,
+    CUT_UNPARSED_PACKETS,
+    CUT_SNAPPED_PACKETS,
+    CUT_SNAPPED_HEADS,
+    CUT_SLICES,
+    CUT_RING_BYTES,
+    CUT_RING_DROPS,
+    CUT_BUSY_DROPS,
+    CUT_GAPS,
+    CUT_GAP_BYTES,
+    CUT_RESYNCS,
+    CUT_UNFRAMED_BYTES,
+    CUT_DUPLICATES,
+    CUT_REORDERED,
+    CUT_MALFORMED,
+    CUT_EVICTIONS,
+    CUT_REPAIRS_BEGUN,
+    CUT_REPAIRS_ENDED,
+    CUT_COUNTER_COUNT,
+};
+
+enum stage {
+    STAGE_SEARCH, /* the framing is lost */
+    STAGE_FRAME,  /* gathering a length field and the header behind it */
+    STAGE_MEMBER, /* gathering the header of a later compound or AndX member */
+    STAGE_HEAD,   /* copying a head */
+    STAGE_END,    /* waiting for the frame's last byte */
+};
+
+enum cursor_flag {
+    CURSOR_FOUND = 1 << 0,          /* the header being gathered came from a search */
+    CURSOR_FOUND_AT_START = 1 << 1, /* and began a segment */
+    CURSOR_SMB1 = 1 << 2,           /* so a frame without a header can be raw data */
+    CURSOR_LATE = 1 << 3,
+};
+
+struct peek {
+    __u8 bytes[PEEK_SIZE];
+} __attribute__((aligned(8)));
+
+/* A place in one direction's framing. Positions are TCP sequence numbers. */
+struct cursor {
+    __u32 next; /* the first byte that it needs */
+    __u32 packets;
+    __u32 frame_start; /* of the length field */
+    __u32 frame_end;
+    __u32 head_end;
+    __u32 member;  /* the next member, or frame_end */
+    __u32 session; /* folded from the last header: vouches for one that a search finds */
+    __u8 stage;
+    __u8 flags;
+    __u8 gathered; /* bytes in `peek` */
+    union {
+        __u8 andx_command;   /* of the next member; SMB1_NO_ANDX in an SMB2 compound */
+        __u8 segment_starts; /* in a search: a bit for each gathered byte that began a segment */
+    };
+    __u64 peek_time_ns;
+    struct peek peek;
+};
+
+enum flow_flag {
+    FLOW_SYN_SEEN = 1 << 0,
+    FLOW_CLOSED = 1 << 1,
+    FLOW_NEW = 1 << 2, /* nothing else in it is set yet */
+};
+
+/* One direction of a connection. A segment inside a body touches only the first cache line. */
+struct flow {
+    __u64 id;
+    __u64 used_ns; /* when it last needed the clock */
+    __u32 high;    /* after the highest byte seen */
+    __u32 first;
+    __u32 repair; /* index + 1, or 0 */
+    __u32 flags;
+    struct cursor cursor;
+};
+
+/* Way w of bucket b is flow w * bucket_count + b, which keeps a sparse table dense in memory. */
+struct bucket {
+    __u32 lock;
+    __u32 tags[FLOW_WAYS];
+};
+
+/* A segment's payload, in the packet or held back in a repair. */
+struct piece {
+    __u64 time_ns;
+    __u32 seq;
+    __u32 ack;
+    __u32 length;
+    __u32 captured;
+    __u32 offset;
+    __u32 held; /* the repair's index + 1, or 0 for the packet */
+};
+
+struct gap {
+    __u64 since_ns;
+    __u32 start;
+    __u32 end; /* equal to start in a free slot */
+};
+
+/* Where the cursor stood when it gave up on a hole, in case the hole is filled after all. */
+struct late_cursor {
+    struct cursor cursor;
+    __u32 end;
+    __u32 active;
+};
+
+/* Lent to a flow while its segments are out of order. Held bytes never leave it uncut. */
+struct repair {
+    __u32 owner; /* the flow's index + 1, or 0 */
+    __u32 held_count;
+    __u32 bytes_used;
+    __u32 late_turn;
+    __u64 blocked_ns;
+    struct slice identity;
+    struct gap gaps[REPAIR_GAPS];
+    struct late_cursor late[REPAIR_LATE];
+    struct piece held[REPAIR_HELD];
+    __u8 bytes[REPAIR_BYTES + REPAIR_CHUNK]; /* the verifier adds the largest offset and size */
+};
+
+/* What the parser has found out so far. */
+struct parse {
+    __u32 offset;
+    __u32 end;      /* of the innermost IP packet, as its header says */
+    __u32 captured; /* the part of that which is there */
+    __u32 source[4];
+    __u32 destination[4];
+    __u16 source_port;
+    __u16 destination_port;
+    __u16 server_port;
+    __u16 tcp_flags;
+    __u32 padding;
+};
+
+/* Orders the records of different CPUs' rings: slice times can be older than their turn. */
+struct ring_record {
+    __u64 order_ns;
+    struct slice slice;
+};
+
+/* What a header says about its message. Offsets count from the header. */
+struct head_plan {
+    __u32 head_length;
+    __u32 next_member; /* 0 in the last one */
+    __u32 session;
+    __u8 kind;
+    __u8 andx_command;
+    __u8 plausible; /* enough to believe a search */
+    __u8 bulk;      /* a read, a write or an opaque message, whose head holds no name */
+};
+
+#define WORK_VIEW SNAP_MAX
+
+/* One CPU's working memory. */
+struct work {
+    __u64 count[CUT_COUNTER_COUNT];
+    __u64 now_ns;      /* for timeouts; 0 until the clock has been read for this packet */
+    __u64 unsignalled; /* bytes put into the ring since the reader was last woken */
+    __u32 flow_index;
+    __u32 direction;
+    __u32 slice_open;
+    __u32 choice; /* the best candidate so far, in a loop that picks one */
+    __u64 choice_worth;
+    struct parse parse;
+    struct piece arrived;
+    struct piece piece; /* the one being cut */
+    struct head_plan plan;
+    struct late_cursor early;
+    struct ring_record record;
+    /* The record's head, then a view of bytes under inspection, then slack for the verifier. */
+    __u8 bytes[WORK_VIEW + SCAN_SIZE + SNAP_MAX];
+};
+
+/* How the loader sets up the BPF programs. */
+struct kernel_config {
+    struct cut_config cut;
+    __u32 ring_count;
+    __u32 wakeup_bytes; /* a CPU wakes the reader after this much; a timer fetches the rest */
+    __u32 verdict;
+    __u32 outgoing_only; /* for a packet socket beside XDP */
+};
+
+/* What the loader changes while they run. */
+struct kernel_control {
+    __u64 epoch_ns; /* from CLOCK_MONOTONIC to the time of day */
+    __u32 last_sweep;
+    __u32 padding;
+};

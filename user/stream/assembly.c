@@ -1,0 +1,142 @@
+#include "stream/assembly.h"
+
+/* Keeps one hostile compound from taking every block. */
+#define FRAME_MESSAGES_MOST 1024
+
+/* The first block of a frame holds the frame too. */
+struct block {
+    struct message message;
+    struct placed_frame placed;
+    uint16_t capacity;
+    uint8_t size_class;
+    uint8_t bytes[];
+};
+
+/* Most frames that span segments are reads and writes, whose heads are short. */
+static const struct {
+    size_t capacity;
+    size_t eighths;
+} size_classes[ASSEMBLY_SIZE_CLASSES] = {{128, 5}, {SNAP_DEFAULT, 2}, {SNAP_MAX, 1}};
+
+bool assembler_init(struct assembler *assembler, size_t bytes)
+{
+    bool ready = true;
+    for (int i = 0; i < ASSEMBLY_SIZE_CLASSES; i++)
+        ready &= pool_init(&assembler->pools[i], bytes / 8 * size_classes[i].eighths,
+                           sizeof(struct block) + size_classes[i].capacity);
+    return ready;
+}
+
+void assembler_release(struct assembler *assembler)
+{
+    for (int i = 0; i < ASSEMBLY_SIZE_CLASSES; i++)
+        pool_release(&assembler->pools[i]);
+}
+
+static uint32_t offset_in_frame(const struct slice *slice)
+{
+    return slice->seq - (slice->frame_end - slice->frame_length);
+}
+
+static struct message message_of(const struct slice *slice)
+{
+    return (struct message){.head = {(const uint8_t *)(slice + 1), slice->length},
+                            .offset = offset_in_frame(slice),
+                            .kind = slice->kind};
+}
+
+static void note_progress(struct placed_frame *placed, const struct slice *slice)
+{
+    placed->frame.last_ns = slice->time_ns;
+    placed->frame.packets = slice->packets;
+    placed->frame.end_seen =
+        (slice->flags & (SLICE_FRAME_END | SLICE_END_UNSEEN)) == SLICE_FRAME_END;
+    /* Without its last segment, the ack belongs to a later frame. */
+    if (!(slice->flags & SLICE_END_UNSEEN))
+        placed->ack = slice->ack;
+}
+
+static void place(struct placed_frame *placed, struct message *first, const struct slice *slice)
+{
+    *placed = (struct placed_frame){
+        .frame = {.messages = first,
+                  .first_ns = slice->time_ns,
+                  .length = slice->frame_length,
+                  .direction = slice->flags & SLICE_TO_CLIENT ? TO_CLIENT : TO_SERVER,
+                  .guessed = slice->flags & SLICE_GUESSED},
+        .last_message = first,
+        .message_count = 1,
+        .end = slice->frame_end,
+        .ack = slice->ack,
+    };
+    note_progress(placed, slice);
+}
+
+void assembly_view(struct placed_frame *placed, struct message *message, const struct slice *slice)
+{
+    *message = message_of(slice);
+    place(placed, message, slice);
+}
+
+static struct block *copy_message(struct assembler *assembler, const struct slice *slice)
+{
+    size_t wanted = slice->head_length > slice->length ? slice->head_length : slice->length;
+    for (int i = 0; i < ASSEMBLY_SIZE_CLASSES; i++) {
+        struct block *block =
+            wanted <= size_classes[i].capacity ? pool_take(&assembler->pools[i]) : NULL;
+        if (block) {
+            block->size_class = i;
+            block->capacity = size_classes[i].capacity;
+            block->message = message_of(slice);
+            block->message.head.bytes = memcpy(block->bytes, slice + 1, slice->length);
+            return block;
+        }
+    }
+    return NULL;
+}
+
+struct placed_frame *assembly_begin(struct assembler *assembler, const struct slice *slice)
+{
+    struct block *block = copy_message(assembler, slice);
+    if (!block)
+        return NULL;
+    place(&block->placed, &block->message, slice);
+    return &block->placed;
+}
+
+/* After a dropped slice the bytes do not join up, and the head stays short. */
+static void extend_head(struct block *block, const struct slice *slice)
+{
+    struct reader *head = &block->message.head;
+    if (offset_in_frame(slice) != block->message.offset + head->size ||
+        slice->length > block->capacity - head->size)
+        return;
+    memcpy(block->bytes + head->size, slice + 1, slice->length);
+    head->size += slice->length;
+}
+
+bool assembly_add(struct assembler *assembler, struct placed_frame *placed,
+                  const struct slice *slice)
+{
+    note_progress(placed, slice);
+    if (!(slice->flags & SLICE_MESSAGE_START)) {
+        extend_head((struct block *)placed->last_message, slice);
+        return true;
+    }
+    struct block *block =
+        placed->message_count < FRAME_MESSAGES_MOST ? copy_message(assembler, slice) : NULL;
+    if (!block)
+        return false;
+    placed->last_message->next = &block->message;
+    placed->last_message = &block->message;
+    placed->message_count++;
+    return true;
+}
+
+void assembly_free(struct assembler *assembler, struct placed_frame *placed)
+{
+    for (struct message *message = placed->frame.messages, *next; message; message = next) {
+        next = message->next;
+        pool_give(&assembler->pools[((struct block *)message)->size_class], message);
+    }
+}

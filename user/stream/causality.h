@@ -1,0 +1,43 @@
+/* Puts the frames of a connection's two directions in the order of cause and effect. A frame
+ * waits until every frame that its sender had acknowledged has been delivered. */
+#pragma once
+
+#include "stream/assembly.h"
+
+struct half {
+    struct placed_frame *building;
+    struct placed_frame *building_late;
+    struct placed_frame *waiting;
+    struct placed_frame *waiting_last;
+    uint32_t delivered; /* every frame before this has been delivered or given up */
+    uint32_t fin;
+    bool started;
+    bool finished;
+    bool silent; /* it was waited for in vain, and has sent nothing since */
+};
+
+struct exchange {
+    struct connection connection;
+    struct half half[2];
+};
+
+struct delivery {
+    struct assembler assembler;
+    struct frame_sink sink;
+};
+
+bool causality_is_due(const struct exchange *exchange, const struct placed_frame *placed);
+bool causality_has_waiting(const struct exchange *exchange);
+
+/* Delivers a frame at once, without freeing it. */
+void causality_deliver(struct delivery *delivery, struct exchange *exchange,
+                       const struct placed_frame *placed);
+
+/* Queues the frame that this direction has been building, if there is one. */
+void causality_complete(struct exchange *exchange, enum direction direction);
+
+/* Delivers the waiting frames that are due. Returns whether there were any. */
+bool causality_drain(struct delivery *delivery, struct exchange *exchange);
+
+/* Stops waiting for what the other direction has not shown, and delivers every waiting frame. */
+void causality_give_up(struct delivery *delivery, struct exchange *exchange);
