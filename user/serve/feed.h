@@ -6,6 +6,8 @@
 #include "base/health.h"
 #include "op/sink.h"
 
+#define FEED_VIEWER_LIMIT 16
+
 struct names;
 
 /* What it points to must outlive the feed. */
