@@ -1,0 +1,290 @@
+#include <criterion/criterion.h>
+#include <criterion/redirect.h>
+#include <ftw.h>
+#include <glob.h>
+#include <signal.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+#include "base/clock.h"
+#include "privacy/extensions.h"
+#include "privacy/names.h"
+#include "store/dump_json.h"
+#include "support/sample_ops.h"
+#include "window/window.h"
+
+#define DAY "/windows/2026-12-18/"
+#define START (1797633900 * NS_PER_SECOND)
+#define CLIENT 0xabcdef0123456789
+
+static char folder[] = "/tmp/smbtrace-dump-XXXXXX";
+static struct health health;
+static struct dump_writer writer = {folder, "tap", "0123456789abcdef", .health = &health};
+static struct window *window;
+static json_t *dump;
+
+static void set_up(void)
+{
+    cr_assert_not_null(mkdtemp(folder));
+    window = window_create();
+    window->start_ns = START;
+    window->end_ns = START + 900 * NS_PER_SECOND;
+}
+
+static int remove_one(const char *path, const struct stat *status, int type, struct FTW *walk)
+{
+    (void)status, (void)type, (void)walk;
+    return remove(path);
+}
+
+static void tear_down(void)
+{
+    json_decref(dump);
+    window_destroy(window);
+    nftw(folder, remove_one, 8, FTW_DEPTH | FTW_PHYS);
+}
+
+TestSuite(dump, .init = set_up, .fini = tear_down);
+
+static const char *in_folder(const char *name)
+{
+    static char path[256];
+    snprintf(path, sizeof path, "%s%s", folder, name);
+    return path;
+}
+
+static size_t count_files(const char *pattern)
+{
+    glob_t found = {0};
+    glob(in_folder(pattern), GLOB_BRACE, NULL, &found);
+    size_t count = found.gl_pathc;
+    globfree(&found);
+    return count;
+}
+
+static void load(const char *name)
+{
+    json_decref(dump);
+    dump = json_load_file(in_folder(name), JSON_REJECT_DUPLICATES, NULL);
+    cr_assert_not_null(dump, "%s", name);
+}
+
+static void write_and_load(void)
+{
+    dump_write(&writer, window);
+    load(DAY "20261218T224500Z-tap.json");
+}
+
+/* `path` is keys and indexes joined by dots, and `expected` is compact JSON. */
+static void expect(const char *path, const char *expected)
+{
+    char steps[128];
+    snprintf(steps, sizeof steps, "%s", path);
+    const json_t *json = dump;
+    for (char *rest = steps, *step; (step = strsep(&rest, "."));)
+        json = json_is_array(json) ? json_array_get(json, strtoul(step, NULL, 10))
+                                   : json_object_get(json, step);
+    char *text = json_dumps(json, JSON_COMPACT | JSON_ENCODE_ANY);
+    cr_expect_str_eq(text ? text : "missing", expected, "%s is %s", path, text);
+    free(text);
+}
+
+static void add(unsigned code, uint64_t rt_ns, enum op_field field, uint64_t value)
+{
+    struct op op = answered_op(code, START, rt_ns);
+    op_set(&op, OP_CLIENT, CLIENT);
+    op_set(&op, OP_FILE, CLIENT + 1);
+    op_set(&op, OP_EXT, extension_index("pdf", 3));
+    op_set(&op, field, value);
+    if (!op_is(&op, OP_OUTCOME, OUTCOME_ANSWERED))
+        op_clear(&op, OP_RT_NS);
+    window_add_op(window, &op);
+}
+
+static void add_everything(void)
+{
+    add(CODE_CREATE, 10, OP_FILE_SIZE, 77);
+    add(CODE_CREATE, 10, OP_OPLOCK_ASKED, OPLOCK_BATCH);
+    add(CODE_CREATE, 10, OP_OPLOCK, OPLOCK_LEVEL2);
+    add(CODE_READ, 100, OP_BYTES, 4096);
+    add(CODE_READ, 200, OP_ERROR, true);
+    add(CODE_READ, 0, OP_OUTCOME, OUTCOME_UNANSWERED);
+    add(CODE_READ, 0, OP_OUTCOME, OUTCOME_ORPHAN);
+    add(CODE_WRITE, 50, OP_BYTES, 10);
+    add(CODE_WRITE, 9000, OP_SHARE_TYPE, SHARE_PIPE);
+    add(CODE_CHANGE_NOTIFY, 5000, OP_WAITS, true);
+    add(CODE_OPLOCK_BREAK, 7, OP_OPLOCK, OPLOCK_NONE);
+    struct op notice = answered_op(CODE_OPLOCK_BREAK, START, 0);
+    op_clear(&notice, OP_RT_NS);
+    op_set(&notice, OP_OUTCOME, OUTCOME_ONE_WAY);
+    op_set(&notice, OP_OPLOCK, OPLOCK_LEASE + 1);
+    window_add_op(window, &notice);
+    window_add_opaque(window, &(struct opaque_message){START, CLIENT, 0, 500, true});
+    window_add_opaque(window, &(struct opaque_message){START, CLIENT, 0, 20, true});
+    window_add_opaque(window, &(struct opaque_message){START, CLIENT, 0, 9, false});
+    window->health.count[HEALTH_RING_DROPS] = 6;
+}
+
+Test(dump, holds_the_figures_worked_out_beforehand)
+{
+    static const char *const expected[][2] = {
+        {"format", "1"},
+        {"sensor", "\"tap\""},
+        {"key_id", "\"0123456789abcdef\""},
+        {"revealed", "[]"},
+        {"start", "\"2026-12-18T22:45:00.000000000Z\""},
+        {"end", "\"2026-12-18T23:00:00.000000000Z\""},
+        {"health.ring_drops", "6"},
+        {"commands.1.proto", "\"smb2\""},
+        {"commands.1.cmd", "\"READ\""},
+        {"commands.1.cmd_code", "8"},
+        {"commands.1.count", "3"},
+        {"commands.1.errors", "1"},
+        {"commands.1.bytes", "4096"},
+        {"commands.1.unanswered", "1"},
+        {"commands.1.orphans", "1"},
+        {"commands.1.rt.buckets", "[[100,1],[200,1]]"},
+        {"commands.2.count", "2"},
+        {"commands.4.one_way", "1"},
+        {"classes.read.size.buckets", "[[4096,1]]"},
+        {"classes.create.size.buckets", "[[77,1]]"},
+        {"classes.write.count", "1"},
+        {"classes.write.rt.max", "50"},
+        {"classes.general.count", "3"},
+        {"classes.general.rt.max", "7"},
+        {"classes.general.size.p50", "null"},
+        {"pipes.rt.sum", "9000"},
+        {"waiting.rt.sum", "5000"},
+        {"oplocks", "{\"asked\":{\"batch\":1},\"granted\":{\"level2\":1},"
+                    "\"breaks\":{\"lease-r\":1},\"acknowledged\":{\"none\":1}}"},
+        {"clients.top", "[{\"client\":\"abcdef0123456789\",\"count\":10,\"bytes\":4106,"
+                        "\"write_bytes\":10,\"opens\":3,\"errors\":1,"
+                        "\"missed_at_most\":{\"count\":0,\"bytes\":0}}]"},
+        {"files.top.0.count", "9"},
+        {"extensions.top.0.ext", "\"pdf\""},
+        {"encrypted.top.0.count", "2"},
+        {"encrypted.top.0.bytes", "520"},
+        {"compressed.total", "{\"count\":1,\"bytes\":9}"},
+    };
+    add_everything();
+    write_and_load();
+    for (size_t i = 0; i < sizeof expected / sizeof *expected; i++)
+        expect(expected[i][0], expected[i][1]);
+}
+
+Test(dump, a_cleared_window_is_like_a_new_one)
+{
+    struct window *fresh = window_create();
+    add_everything();
+    window_clear(window);
+    cr_assert(window_is_empty(window));
+    cr_assert_eq(memcmp(window->commands, fresh->commands, 8 * sizeof *fresh->commands), 0);
+    dump = dump_to_json(&writer, window);
+    json_t *expected = dump_to_json(&writer, fresh);
+    cr_assert(json_equal(dump, expected));
+    json_decref(expected);
+    window_destroy(fresh);
+}
+
+Test(dump, a_revealed_name_stays_text_and_keeps_its_token)
+{
+    writer.reveal = REVEAL_FILES;
+    writer.names = names_create(1 << 20, &health);
+    names_add(writer.names, CLIENT + 1, "a\"\\\n", 4);
+    add_everything();
+    write_and_load();
+    expect("revealed", "[\"files\"]");
+    expect("files.top.0.file", "\"a\\\"\\\\\\n\"");
+    expect("files.top.0.file_token", "\"abcdef012345678a\"");
+    names_destroy(writer.names);
+}
+
+Test(dump, the_same_start_again_gets_a_suffix)
+{
+    for (uint64_t round = 1; round <= 3; round++) {
+        window->health.count[HEALTH_PACKETS] = round;
+        dump_write(&writer, window);
+    }
+    load(DAY "20261218T224500Z-tap.json");
+    expect("health.packets", "1");
+    load(DAY "20261218T224500Z-tap.3.json");
+    expect("health.packets", "3");
+    cr_assert_eq(count_files(DAY "{*,.*.part}"), 3);
+    cr_assert_eq(writer.written, 3);
+}
+
+Test(dump, a_failed_write_is_counted_and_leaves_nothing, .init = cr_redirect_stderr)
+{
+    struct rlimit limit;
+    getrlimit(RLIMIT_FSIZE, &limit);
+    signal(SIGXFSZ, SIG_IGN);
+    setrlimit(RLIMIT_FSIZE, &(struct rlimit){500, limit.rlim_max});
+    dump_write(&writer, window);
+    setrlimit(RLIMIT_FSIZE, &limit);
+    cr_assert_eq(health.count[HEALTH_UNWRITTEN_WINDOWS], 1);
+    cr_assert_eq(count_files(DAY "{*,.*.part}"), 0);
+    char warning[256] = "";
+    fflush(stderr);
+    cr_assert_not_null(fgets(warning, sizeof warning, cr_get_redirected_stderr()));
+    cr_assert(strstr(warning, "2026-12-18T22:45:00Z") && strstr(warning, "too large"));
+}
+
+Test(dump, a_bad_folder_or_sensor_name_shows_beforehand)
+{
+    struct error error;
+    cr_assert(dump_prepare(&writer, &error));
+    cr_assert_eq(count_files("/windows/{*,.*.part}"), 0);
+    fclose(fopen(in_folder("/file"), "w"));
+    writer.archive = in_folder("/file/out");
+    cr_assert_not(dump_prepare(&writer, &error));
+    cr_assert(strstr(error.text, "Not a directory") && strstr(error.text, "--out"));
+    writer.archive = folder;
+    writer.sensor = "a/b";
+    cr_assert_not(dump_prepare(&writer, &error));
+    cr_assert(strstr(error.text, "--sensor"));
+}
+
+static const char *manual(void)
+{
+    static char text[1 << 16];
+    FILE *file = fopen("docs/windows.md", "r");
+    cr_assert_not_null(file, "run the tests from the project's top folder");
+    cr_assert_gt(fread(text, 1, sizeof text - 1, file), 0);
+    fclose(file);
+    return text;
+}
+
+Test(dump, the_manual_has_exactly_the_health_counters)
+{
+    static const char *const kinds[] = {"traffic", "notice", "loss"};
+    static char table[1 << 14] = "| Counter | Kind | Meaning |\n|---|---|---|\n";
+    for (int counter = 0; counter < HEALTH_COUNT; counter++) {
+        const struct health_info *info = &health_info[counter];
+        snprintf(table + strlen(table), sizeof table - strlen(table), "| `%s` | %s | %s |\n",
+                 info->name, kinds[info->kind], info->meaning);
+    }
+    const char *found = strstr(manual(), table);
+    cr_assert(found && found[strlen(table)] != '|',
+              "run 'make health-table' to bring docs/windows.md in step with base/health.h");
+}
+
+static void expect_documented(json_t *json, const char *text)
+{
+    for (size_t i = 0; i < json_array_size(json); i++)
+        expect_documented(json_array_get(json, i), text);
+    for (void *at = json_object_iter(json); at; at = json_object_iter_next(json, at)) {
+        char quoted[64];
+        snprintf(quoted, sizeof quoted, "`%s`", json_object_iter_key(at));
+        cr_expect(strstr(text, quoted), "docs/windows.md lacks %s", quoted);
+        expect_documented(json_object_iter_value(at), text);
+    }
+}
+
+Test(dump, the_manual_names_every_field)
+{
+    add_everything();
+    add(CODE_CLOSE, 1, OP_SHARE, CLIENT);
+    add(CODE_CLOSE, 1, OP_SESSION, CLIENT);
+    write_and_load();
+    expect_documented(dump, manual());
+}
