@@ -53,6 +53,8 @@ static const char *text_at(const json_t *object, const char *key)
 static uint64_t per_second(const struct layout *layout, uint64_t count)
 {
     uint64_t span_ns = json_count_at(layout->snapshot, "span_ns");
+    if (!span_ns)
+        return 0;
     __uint128_t rate = ((__uint128_t)count * NS_PER_SECOND + span_ns / 2) / span_ns;
     return rate < UINT64_MAX ? (uint64_t)rate : UINT64_MAX;
 }

@@ -90,6 +90,8 @@ static void add_oplocks(struct window *window, const struct op *op)
         return;
     if (op_is(op, OP_CLASS, CLASS_CREATE))
         window->oplocks[OPLOCK_EVENT_GRANTED][level]++;
+    else if (op_is(op, OP_PROTO, PROTO_SMB1))
+        window->oplocks[OPLOCK_EVENT_SMB1_RELEASE][level]++;
     else if (op_is(op, OP_OUTCOME, OUTCOME_ONE_WAY))
         window->oplocks[OPLOCK_EVENT_BROKEN][level]++;
     else

@@ -243,7 +243,7 @@ Test(feed, another_kind_of_file_is_never_removed)
 
 Test(feed, a_path_too_long_for_a_socket_is_refused)
 {
-    char long_path[256];
+    static char long_path[256];
     snprintf(long_path, sizeof long_path, "%s/%0150d", folder, 0);
     config.path = long_path;
     cr_assert_null(feed_open(&config, &error));

@@ -119,6 +119,9 @@ static void add_everything(void)
     op_set(&notice, OP_OUTCOME, OUTCOME_ONE_WAY);
     op_set(&notice, OP_OPLOCK, OPLOCK_LEASE + 1);
     window_add_op(window, &notice);
+    op_set(&notice, OP_PROTO, PROTO_SMB1);
+    op_set(&notice, OP_OPLOCK, OPLOCK_LEVEL2);
+    window_add_op(window, &notice);
     window_add_opaque(window, &(struct opaque_message){START, CLIENT, 0, 500, true});
     window_add_opaque(window, &(struct opaque_message){START, CLIENT, 0, 20, true});
     window_add_opaque(window, &(struct opaque_message){START, CLIENT, 0, 9, false});
@@ -145,18 +148,19 @@ Test(dump, holds_the_figures_worked_out_beforehand)
         {"commands.1.orphans", "1"},
         {"commands.1.rt.buckets", "[[100,1],[200,1]]"},
         {"commands.2.count", "2"},
-        {"commands.4.one_way", "1"},
+        {"commands.4.one_way", "2"},
         {"classes.read.size.buckets", "[[4096,1]]"},
         {"classes.create.size.buckets", "[[77,1]]"},
         {"classes.write.count", "1"},
         {"classes.write.rt.max", "50"},
-        {"classes.general.count", "3"},
+        {"classes.general.count", "4"},
         {"classes.general.rt.max", "7"},
         {"classes.general.size.p50", "null"},
         {"pipes.rt.sum", "9000"},
         {"waiting.rt.sum", "5000"},
         {"oplocks", "{\"asked\":{\"batch\":1},\"granted\":{\"level2\":1},"
-                    "\"breaks\":{\"lease-r\":1},\"acknowledged\":{\"none\":1}}"},
+                    "\"breaks\":{\"lease-r\":1},\"acknowledged\":{\"none\":1},"
+                    "\"smb1_releases\":{\"level2\":1}}"},
         {"clients.top", "[{\"client\":\"abcdef0123456789\",\"count\":10,\"bytes\":4106,"
                         "\"write_bytes\":10,\"opens\":3,\"errors\":1,"
                         "\"missed_at_most\":{\"count\":0,\"bytes\":0}}]"},
