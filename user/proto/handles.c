@@ -278,9 +278,12 @@ static void mark_deleted(const struct context *context, struct request *request,
     if (op_has(op, OP_FILE)) {
         struct table_key key = deleter_key(context, op->value[OP_FILE]);
         struct handle *deleter = take_alias(context->decoder, key);
-        marked = marked || (deleter && deleter->deletes && deleter->file == op->value[OP_FILE]);
-        if (handle)
-            put_alias(context, key, handle);
+        if (deleter && deleter->deletes && deleter->file == op->value[OP_FILE])
+            marked = true;
+        else
+            deleter = handle;
+        if (deleter)
+            put_alias(context, key, deleter);
     }
     if (handle)
         handle->deletes |= request->intents & DELETES;
