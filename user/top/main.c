@@ -56,8 +56,8 @@ static const struct command_spec command = {
     .usage = "[--socket PATH] [--batch] [--count N]",
     .description = "Shows, once a second, what a running 'smbtrace capture' sees: rates, the class "
                    "mix, response times, the busiest clients, and losses. q quits.",
-    .examples = "  sudo smbtop\n"
-                "  smbtop --socket /tmp/sensor.sock --batch --count 10\n",
+    .examples = "sudo smbtop\n"
+                "smbtop --socket /tmp/sensor.sock --batch --count 10",
     .groups = {{options, 0}},
 };
 
@@ -67,16 +67,25 @@ static void ask_to_stop(int signal_number)
     stop_asked = true;
 }
 
-/* These arrive only inside ppoll(), so none is missed just before it. Curses handles SIGWINCH. */
-static void catch_signals(sigset_t *while_waiting)
+static void stop_at_once(int signal_number)
+{
+    (void)signal_number;
+    _exit(EXIT_SUCCESS);
+}
+
+/* On a screen, signals arrive only inside ppoll(), so that none is missed just before it; curses
+ * handles SIGWINCH. A batch has nothing to restore, and must end even while its output is stuck. */
+static void catch_signals(bool batch, sigset_t *while_waiting)
 {
     static const int stoppers[] = {SIGINT, SIGTERM, SIGHUP};
+    struct sigaction action = {.sa_handler = batch ? stop_at_once : ask_to_stop};
     sigset_t held;
     sigemptyset(&held);
     sigaddset(&held, SIGWINCH);
     for (size_t i = 0; i < COUNT_OF(stoppers); i++) {
-        sigaction(stoppers[i], &(struct sigaction){.sa_handler = ask_to_stop}, NULL);
-        sigaddset(&held, stoppers[i]);
+        sigaction(stoppers[i], &action, NULL);
+        if (!batch)
+            sigaddset(&held, stoppers[i]);
     }
     sigprocmask(SIG_BLOCK, &held, while_waiting);
 }
@@ -125,7 +134,7 @@ static enum link_state watch(struct viewer *viewer)
 
 static bool run(struct viewer *viewer)
 {
-    catch_signals(&viewer->signals_while_waiting);
+    catch_signals(viewer->settings.batch, &viewer->signals_while_waiting);
     if (!viewer->settings.batch && !screen_open(&viewer->error))
         return false;
     enum link_state state = watch(viewer);
