@@ -46,7 +46,12 @@ CUT_FUNCTION int restart_flow(CUT_PACKET *packet, struct work *work, struct flow
     flow->flags = syn ? FLOW_SYN_SEEN : 0;
     flow->cursor.flags = 0;
     flow->cursor.session = 0;
-    cursor_move(&flow->cursor, syn ? STAGE_FRAME : STAGE_SEARCH, seq);
+    /* Without a SYN, this segment may have overtaken others, so it is held like any that has.
+     * Half the repairs stay free for holes when a capture starts among many connections. */
+    if (!syn && work->arrived.length && !flow->repair)
+        repair_claim(packet, work, flow, 2);
+    cursor_move(&flow->cursor, syn ? STAGE_FRAME : STAGE_SEARCH,
+                flow->repair ? seq - START_REACH : seq);
     return 0;
 }
 
@@ -70,29 +75,37 @@ CUT_FUNCTION int starts_new_connection(const struct work *work, const struct flo
     return seq - flow->high > (closed ? FAR_WHEN_CLOSED : FAR_AHEAD);
 }
 
-/* A capture can begin between two swapped segments. True if the arrived one is the earlier. */
-CUT_INLINE bool cut_before_start(CUT_PACKET *packet, struct work *work, struct flow *flow)
+/* While a flow's first segments are held, takes an earlier one, or the SYN, as its start. */
+CUT_FUNCTION int move_start_back(CUT_PACKET *packet, struct work *work, struct flow *flow)
 {
-    if ((flow->flags & FLOW_SYN_SEEN) || flow->high - flow->first > START_REACH ||
-        flow->first - work->arrived.seq - 1 >= START_REACH)
+    if (!work || !flow)
         return false;
-    struct late_cursor *early = &work->early;
-    early->cursor.flags = CURSOR_LATE;
-    early->cursor.session = flow->cursor.session;
-    cursor_move(&early->cursor, STAGE_SEARCH, work->arrived.seq);
-    early->end = seq_earlier(flow->first, piece_end(&work->arrived));
-    early->active = true;
-    late_run(packet, work, early);
-    flow->first = work->arrived.seq;
+    struct repair *repair = repair_of(packet, flow);
+    struct cursor *cursor = &flow->cursor;
+    const struct piece *arrived = &work->arrived;
+    bool syn = work->parse.tcp_flags & TCP_FLAG_SYN;
+    __u32 reach = flow->first - cursor->next;
+    __u32 distance = flow->first - arrived->seq;
+    if (!repair || cursor->stage != STAGE_SEARCH || reach > START_REACH || distance >= reach ||
+        !(distance || syn))
+        return false;
+    if (seq_before(piece_end(arrived), flow->first))
+        gaps_add(work, repair, piece_end(arrived), flow->first, work->now_ns);
+    flow->first = arrived->seq;
+    if (syn) {
+        flow->flags |= FLOW_SYN_SEEN;
+        cursor_move(cursor, STAGE_FRAME, arrived->seq);
+        repair_release(packet, work, cursor, repair, GIVE_UP_NOTHING);
+    }
     return true;
 }
 
 /* Looks at a segment that starts below the highest byte seen. False if it brings nothing new. */
 CUT_INLINE bool take_old_bytes(CUT_PACKET *packet, struct work *work, struct flow *flow,
-                               struct repair *repair)
+                               struct repair *repair, bool moved_start)
 {
     const struct piece *arrived = &work->arrived;
-    int fills = cut_before_start(packet, work, flow);
+    int fills = moved_start;
     if (repair) {
         fills |= gaps_fill(work, repair);
         CUT_LOOP
@@ -107,7 +120,8 @@ CUT_INLINE bool take_old_bytes(CUT_PACKET *packet, struct work *work, struct flo
     return false;
 }
 
-CUT_FUNCTION int cut_out_of_order(CUT_PACKET *packet, struct work *work, struct flow *flow)
+CUT_FUNCTION int cut_out_of_order(CUT_PACKET *packet, struct work *work, struct flow *flow,
+                                  __u32 moved_start)
 {
     if (!work || !flow)
         return 0;
@@ -115,13 +129,13 @@ CUT_FUNCTION int cut_out_of_order(CUT_PACKET *packet, struct work *work, struct 
     struct cursor *cursor = &flow->cursor;
     bool skips = seq_before(flow->high, arrived->seq);
     if (skips && !flow->repair)
-        repair_claim(packet, work, flow);
+        repair_claim(packet, work, flow, 1);
     struct repair *repair = repair_of(packet, flow);
     if (skips && repair)
         gaps_add(work, repair, flow->high, arrived->seq, work->now_ns);
     else if (skips)
         count_gap(work, arrived->seq - flow->high);
-    else if (arrived->seq != flow->high && !take_old_bytes(packet, work, flow, repair))
+    else if (arrived->seq != flow->high && !take_old_bytes(packet, work, flow, repair, moved_start))
         return 0;
     flow->high = seq_later(flow->high, piece_end(arrived));
 
@@ -156,6 +170,7 @@ CUT_INLINE void cut_segment(CUT_PACKET *packet, struct work *work, struct flow *
     if (!ordinary && starts_new_connection(work, flow))
         restart_flow(packet, work, flow);
     flow->used_ns = now_ns;
+    bool moved_start = !ordinary && move_start_back(packet, work, flow);
 
     /* A FIN shows whether bytes before it were missed. */
     bool shows_gap = (tcp_flags & TCP_FLAG_FIN) && arrived->seq - flow->high - 1 < FAR_WHEN_CLOSED;
@@ -164,7 +179,7 @@ CUT_INLINE void cut_segment(CUT_PACKET *packet, struct work *work, struct flow *
         work->piece = *arrived;
         cursor_run(packet, work, &flow->cursor);
     } else if (arrived->length || shows_gap) {
-        cut_out_of_order(packet, work, flow);
+        cut_out_of_order(packet, work, flow, moved_start);
     }
     if ((tcp_flags & (TCP_FLAG_FIN | TCP_FLAG_RST)) && !(flow->flags & FLOW_CLOSED)) {
         flow->flags |= FLOW_CLOSED;

@@ -8,13 +8,16 @@
 #define REPAIR_PROBES 32
 #define NEVER_NS (~0ULL)
 
-CUT_FUNCTION int repair_claim(CUT_PACKET *packet, struct work *work, struct flow *flow)
+/* Considers only every `stride`th repair. */
+CUT_FUNCTION int repair_claim(CUT_PACKET *packet, struct work *work, struct flow *flow,
+                              __u32 stride)
 {
     if (!work || !flow)
         return 0;
     CUT_LOOP
     for (__u32 probe = 0; probe < REPAIR_PROBES; probe++) {
         __u32 index = (work->flow_index + probe) % CUT_CONFIG(packet).repair_count;
+        index -= index % stride;
         struct repair *repair = cut_repair(packet, index);
         if (repair && !repair->owner && cut_claim(&repair->owner, work->flow_index + 1)) {
             repair->identity = work->record.slice;

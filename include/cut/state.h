@@ -204,7 +204,6 @@ struct work {
     struct piece arrived;
     struct piece piece; /* the one being cut */
     struct head_plan plan;
-    struct late_cursor early;
     struct ring_record record;
     /* The record's head, then a view of bytes under inspection, then slack for the verifier. */
     __u8 bytes[WORK_VIEW + SCAN_SIZE + SNAP_MAX];
