@@ -47,8 +47,8 @@ $(BUILD)/sanitized/%.o: %.c | $(SKELETONS)
 $(BUILD)/release/libsmbtrace.a: $(SOURCES:%.c=$(BUILD)/release/%.o)
 $(BUILD)/sanitized/libsmbtrace.a: $(SOURCES:%.c=$(BUILD)/sanitized/%.o)
 $(BUILD)/%/libsmbtrace.a:
-	rm -f $@
-	$(AR) qcs $@ $^
+	@rm -f $@
+	@$(AR) qcs $@ $^
 
 $(BUILD)/smbtrace: $(BUILD)/release/user/cli/main.o $(BUILD)/release/libsmbtrace.a
 $(BUILD)/smbtop: $(BUILD)/release/user/top/main.o $(BUILD)/release/libsmbtrace.a

@@ -10,8 +10,9 @@ unit-%: $(BUILD)/tests/%
 	timeout 300 $<
 
 $(BUILD)/sanitized/libsupport.a: $(TEST_SUPPORT)
-	rm -f $@
-	$(AR) qcs $@ $^
+	@mkdir -p $(@D)
+	@rm -f $@
+	@$(AR) qcs $@ $^
 
 .SECONDEXPANSION:
 $(UNIT_FOLDERS:%=$(BUILD)/tests/%): $(BUILD)/tests/%: $$(call unit_objects,$$*) \

@@ -12,6 +12,12 @@
 #include "source/cut_setup.h"
 #include "source/rings.h"
 
+#ifdef __clang_analyzer__
+/* The analyser assumes that a system header's functions free nothing; this one frees the skeleton.
+ */
+#define bpf_object__destroy_skeleton(skeleton) free(skeleton)
+#endif
+
 #include "socket.skel.h"
 #include "xdp.skel.h"
 

@@ -76,6 +76,7 @@ Test(smb1, chain_members_share_the_open)
     ANSWER(failed, smb1_block(0));
     EXPECT(bench_op(0), OP_ERROR, true);
     EXPECT(bench_op(1), OP_ERROR, false);
+    EXPECT(bench_op(1), OP_STATUS, 0xC0000022);
     cr_expect_neq(bench_op(1)->value[OP_HANDLE], bench_op(3)->value[OP_HANDLE]);
     EXPECT(close_file(), OP_FILE, bench_file("b"));
 }
@@ -97,6 +98,7 @@ Test(smb1, raw_transfers)
     EXPECT(bench_op(0), OP_OUTCOME, OUTCOME_ANSWERED);
     EXPECT(bench_op(0), OP_LENGTH, 9000);
     EXPECT(bench_op(0), OP_BYTES, 6010);
+    cr_expect(op_has(bench_op(0), OP_SERVER_NS) && !op_has(bench_op(0), OP_RT_NS));
     EXPECT(close_file(), OP_FILE_SIZE, 6010);
     cr_expect_eq(bench.finished, 5);
 }

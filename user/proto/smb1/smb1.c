@@ -299,6 +299,8 @@ static void finish(const struct smb1_block *block, struct request *request, uint
     if (succeeded && command->traits & SMB1_TRANSACTS && !smb1_transaction_response(block, request))
         return;
     status_set(&request->op, status);
+    /* A chain has one status on the wire, also for the members that succeeded. */
+    op_set(&request->op, OP_STATUS, status_of(block));
     if (block->code == SMB1_SESSION_SETUP_ANDX && (uid || succeeded))
         sessions_log_on(context, request, UID_MARK | uid,
                         !succeeded && status != STATUS_MORE_PROCESSING_REQUIRED, succeeded);

@@ -171,7 +171,13 @@ static void finish_raw_read(const struct context *context)
     if (context->frame->length)
         status_set(&read->op, STATUS_SUCCESS);
     op_set(&read->op, OP_BYTES, context->frame->length);
-    requests_finish(context, read);
+    /* The reply has no header, so only its place pairs it. Like other analysers, claim no
+     * response time on that; server_ns still tells how long the server took. */
+    struct frame untimed = *context->frame;
+    struct context untimed_context = *context;
+    untimed.end_seen = false;
+    untimed_context.frame = &untimed;
+    requests_finish(&untimed_context, read);
 }
 
 void smb1_decode_raw(const struct context *context)
