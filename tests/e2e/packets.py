@@ -65,6 +65,11 @@ class Result(NamedTuple):
         return [json.loads(line) for line in self.output.splitlines()]
 
 
+def make_default_key():
+    """Afterwards no run has a note about a new key among its messages."""
+    assert run_smbtrace("hash", "share", "any").status == 0
+
+
 def run_smbtrace(*words, stdin=b"", **options):
     done = subprocess.run([SMBTRACE, *map(str, words)], input=stdin, capture_output=True,
                           timeout=60, **options)

@@ -12,7 +12,7 @@ import pytest
 
 from lab.system import REPOSITORY, wait_until
 from lab.tap import Tap
-from packets import packets_of, pcap_of, run_smbtrace
+from packets import make_default_key, packets_of, pcap_of, run_smbtrace
 
 COMMANDS = ["capture", "export", "hash"]
 
@@ -85,6 +85,7 @@ def test_wrong_usage_gets_one_line(line, tmp_path):
 
 
 def test_capture_writes_dumps_and_a_summary(recording, recording_counts, tmp_path):
+    make_default_key()
     archive = tmp_path / "new/archive"
     status, output, messages = run_smbtrace("capture", "-r", recording, "--out", archive)
     assert (status, output) == (0, "")
@@ -104,7 +105,7 @@ def test_the_folder_is_checked_before_the_interface(tmp_path):
 def test_a_key_inside_the_archive_gets_a_warning(recording, tmp_path):
     for key, warned in ("out.key", False), ("out/key", True):
         result = run_smbtrace("capture", "-r", recording, "-o", "out", "--key", key, cwd=tmp_path)
-        assert result.status == 0 and ("inside the archive" in result.messages[0]) == warned
+        assert result.status == 0 and ("inside the archive" in result.messages[1]) == warned
 
 
 @pytest.mark.parametrize("cause, change", [
@@ -171,6 +172,7 @@ def test_export_prints_while_the_pipe_is_silent(smbtrace, packets, tmp_path):
 
 
 def test_a_closed_pipe_ends_export_quietly(smbtrace, recording):
+    make_default_key()
     for source in recording, "-":
         with start(smbtrace, "export", source, stdout=subprocess.PIPE) as export:
             export.stdout.close()
@@ -178,9 +180,10 @@ def test_a_closed_pipe_ends_export_quietly(smbtrace, recording):
 
 
 def test_a_full_disk_fails_export(smbtrace, recording):
-    with open("/dev/full", "w") as full, start(smbtrace, "export", recording, stdout=full) as export:
-        assert export.wait(30) == 1
-        assert b"No space left" in export.stderr.read()
+    with open("/dev/full", "w") as full:
+        export = subprocess.run([smbtrace, "export", recording], stdout=full,
+                                stderr=subprocess.PIPE)
+    assert export.returncode == 1 and b"No space left" in export.stderr
 
 
 @contextlib.contextmanager

@@ -10,7 +10,7 @@ import subprocess
 
 import pytest
 
-from packets import ETHERNET, packets_of, pcap_of, pcapng_of, run_smbtrace
+from packets import ETHERNET, make_default_key, packets_of, pcap_of, pcapng_of, run_smbtrace
 
 LINUX_COOKED = 113
 BLUETOOTH = 201
@@ -55,6 +55,7 @@ def packets(recording):
 
 @pytest.fixture
 def whole(recording):
+    make_default_key()
     result = run_smbtrace("export", recording)
     assert result.status == 0 and result.output
     return result
@@ -115,6 +116,7 @@ def test_a_file_given_twice_is_read_once(recording, whole):
 
 @pytest.mark.parametrize("write", [pcap_of, pcapng_of])
 def test_a_cut_packet_costs_only_itself(write, packets, tmp_path):
+    make_default_key()
     cut = saved(tmp_path / "cut", write(packets[:1001])[:-9])
     result = run_smbtrace("export", cut)
     assert result.status == 0
@@ -125,6 +127,7 @@ def test_a_cut_packet_costs_only_itself(write, packets, tmp_path):
 
 @pytest.mark.parametrize("form", ["gzip", "zstd"])
 def test_cut_compressed_data_gives_what_its_own_tool_does(form, packets, tmp_path):
+    make_default_key()
     data = FORMS[form](packets)
     cut = saved(tmp_path / "cut", data[:len(data) // 2])
     unpacked = subprocess.run([form, "-dc"], input=cut.read_bytes(), capture_output=True).stdout
@@ -143,13 +146,14 @@ def test_damage_fails_but_keeps_what_came_before(packets, whole, tmp_path):
 
 
 @pytest.mark.parametrize("kind", NO_CAPTURES)
-def test_what_is_no_capture_gets_one_line(kind, tmp_path):
+def test_what_is_no_capture_gets_one_line(kind, tmp_path, state_home):
     data, advice = NO_CAPTURES[kind]
     path = saved(tmp_path / "input", data)
     for words in ["export", path], ["capture", "-r", path, "--out", tmp_path / "out"]:
         status, output, messages = run_smbtrace(*words)
         assert (status, output, len(messages)) == (1, "", 1), messages
         assert f"error: {path}: " in messages[0] and advice in messages[0]
+    assert not list(state_home.iterdir())
 
 
 def test_the_other_files_are_still_read(recording, whole, tmp_path):

@@ -79,33 +79,11 @@ static void warn_of_key_in_archive(const struct capture_settings *settings)
                     key);
 }
 
-static bool open_windows(struct capture *capture, struct error *error)
+static bool open_feed(struct capture *capture, struct error *error)
 {
-    const struct capture_settings *settings = capture->settings;
-    struct privacy *privacy = pipeline_privacy(capture->pipeline);
-    capture->dumps = (struct dump_writer){
-        .archive = settings->out,
-        .sensor = settings->sensor,
-        .key_id = privacy_key_id(privacy),
-        .reveal = settings->pipeline.reveal,
-        .names = privacy_names(privacy),
-        .health = pipeline_health(capture->pipeline),
-    };
-    if (!dump_prepare(&capture->dumps, error))
-        return false;
-    warn_of_key_in_archive(settings);
-    capture->windows = windows_create(&(struct windows_config){
-        .length_ns = settings->window_ns,
-        .live = capture->live,
-        .health = capture->dumps.health,
-        .context = &capture->dumps,
-        .closed = dump_write,
-    });
-    return capture->windows || error_set(error, "out of memory; lower --max-memory");
-}
-
-static bool open_feed(struct capture *capture, const char *path, struct error *error)
-{
+    const char *path = capture->settings->socket;
+    if (!path && !capture->live)
+        return true;
     struct feed_config config = {
         .path = path,
         .sensor = capture->settings->sensor,
@@ -114,7 +92,29 @@ static bool open_feed(struct capture *capture, const char *path, struct error *e
     };
     capture->feed = feed_open(&config, error);
     capture->loop.watched = (struct pollfd){.fd = feed_fd(capture->feed), .events = POLLIN};
-    return capture->feed != NULL;
+    if (!capture->feed && !path)
+        log_warning("smbtop cannot watch this capture: %s", error->text);
+    return capture->feed || !path;
+}
+
+static bool open_outputs(struct capture *capture, struct error *error)
+{
+    if (!pipeline_start(capture->pipeline, error))
+        return false;
+    warn_of_key_in_archive(capture->settings);
+    struct privacy *privacy = pipeline_privacy(capture->pipeline);
+    capture->dumps.key_id = privacy_key_id(privacy);
+    capture->dumps.names = privacy_names(privacy);
+    capture->windows = windows_create(&(struct windows_config){
+        .length_ns = capture->settings->window_ns,
+        .live = capture->live,
+        .health = capture->dumps.health,
+        .context = &capture->dumps,
+        .closed = dump_write,
+    });
+    if (!capture->windows)
+        return error_set(error, "out of memory; lower --max-memory");
+    return open_feed(capture, error);
 }
 
 static bool open_source(struct capture *capture, struct error *error)
@@ -141,20 +141,25 @@ static bool start(struct capture *capture, struct error *error)
 {
     const struct capture_settings *settings = capture->settings;
     struct op_sink sink = {capture, take_request, take_op, take_opaque};
-    capture->pipeline = pipeline_create(&settings->pipeline, sink, take_tick, error);
-    if (!capture->pipeline || !open_windows(capture, error) ||
-        (settings->socket && !open_feed(capture, settings->socket, error)))
+    capture->pipeline = pipeline_create(&settings->pipeline, sink, take_tick);
+    if (!capture->pipeline)
+        return error_set(error, "out of memory");
+    capture->dumps = (struct dump_writer){
+        .archive = settings->out,
+        .sensor = settings->sensor,
+        .reveal = settings->pipeline.reveal,
+        .health = pipeline_health(capture->pipeline),
+    };
+    if (!dump_prepare(&capture->dumps, error))
         return false;
-    /* Opening a pipe can wait for ever, and the time spent attaching is not part of the capture. */
+    /* Opening a pipe waits for its first packet: --duration and the socket must work meanwhile. */
     start_clocks(capture);
-    if (!open_source(capture, error))
+    if (!capture->live && settings->socket)
+        return open_outputs(capture, error) && open_source(capture, error);
+    if (!open_source(capture, error) || !open_outputs(capture, error))
         return false;
-    if (capture->live) {
-        struct error cause;
-        if (!settings->socket && !open_feed(capture, NULL, &cause))
-            log_warning("smbtop cannot watch this capture: %s", cause.text);
+    if (capture->live)
         start_clocks(capture);
-    }
     return true;
 }
 

@@ -17,6 +17,7 @@ struct export_settings {
 struct exporter {
     struct loop loop;
     struct pipeline *pipeline;
+    struct source *source;
     struct jsonl *jsonl;
     bool reader_left;
 };
@@ -56,7 +57,7 @@ static void flush_while_idle(void *context)
 {
     struct exporter *exporter = context;
     struct error reported_at_the_end;
-    if (!jsonl_flush(exporter->jsonl, &reported_at_the_end))
+    if (exporter->jsonl && !jsonl_flush(exporter->jsonl, &reported_at_the_end))
         exporter->loop.stopping = true;
 }
 
@@ -66,17 +67,28 @@ static void notice_reader_left(void *context)
     exporter->reader_left = exporter->loop.stopping = true;
 }
 
-static bool export_inputs(struct exporter *exporter, struct operands inputs, struct error *error)
+static bool start(struct exporter *exporter, const struct export_settings *settings,
+                  struct operands inputs, struct error *error)
 {
+    struct op_sink sink = {.context = exporter, .finished = write_op};
+    exporter->pipeline = pipeline_create(&settings->pipeline, sink, NULL);
+    if (!exporter->pipeline)
+        return error_set(error, "out of memory");
     struct source_config config = pipeline_source_config(exporter->pipeline);
     config.waiter = loop_waiter(&exporter->loop);
-    struct source *source = source_open_files(&config, inputs.values, inputs.count, error);
-    if (!source)
+    exporter->source = source_open_files(&config, inputs.values, inputs.count, error);
+    if (!exporter->source || !pipeline_start(exporter->pipeline, error))
         return false;
-    bool good = loop_run(&exporter->loop, source, error);
-    pipeline_finish(exporter->pipeline);
-    source->destroy(source);
+    struct privacy *privacy = pipeline_privacy(exporter->pipeline);
+    exporter->jsonl = jsonl_create(stdout, privacy_key_id(privacy), settings->pipeline.reveal,
+                                   privacy_names(privacy));
+    return exporter->jsonl || error_set(error, "out of memory");
+}
 
+static bool run_to_the_end(struct exporter *exporter, struct error *error)
+{
+    bool good = loop_run(&exporter->loop, exporter->source, error);
+    pipeline_finish(exporter->pipeline);
     struct error write_error;
     if (!jsonl_flush(exporter->jsonl, &write_error)) {
         if (errno != EPIPE)
@@ -84,8 +96,8 @@ static bool export_inputs(struct exporter *exporter, struct operands inputs, str
         exporter->reader_left = true;
     }
     if (!exporter->reader_left) {
-        summary_warn(config.health, 0);
-        summary_print_losses(config.health);
+        summary_warn(pipeline_health(exporter->pipeline), 0);
+        summary_print_losses(pipeline_health(exporter->pipeline));
     }
     return good;
 }
@@ -99,16 +111,9 @@ static bool run_export(const struct export_settings *settings, struct operands i
         return false;
     /* With no events asked for, poll() reports only that the pipe has lost its reader. */
     exporter.loop.watched.fd = STDOUT_FILENO;
-    struct op_sink sink = {.context = &exporter, .finished = write_op};
-    exporter.pipeline = pipeline_create(&settings->pipeline, sink, NULL, error);
-    bool good = false;
-    if (exporter.pipeline) {
-        struct privacy *privacy = pipeline_privacy(exporter.pipeline);
-        exporter.jsonl = jsonl_create(stdout, privacy_key_id(privacy), settings->pipeline.reveal,
-                                      privacy_names(privacy));
-        good = exporter.jsonl ? export_inputs(&exporter, inputs, error)
-                              : error_set(error, "out of memory; lower --max-memory");
-    }
+    bool good = start(&exporter, settings, inputs, error) && run_to_the_end(&exporter, error);
+    if (exporter.source)
+        exporter.source->destroy(exporter.source);
     pipeline_destroy(exporter.pipeline);
     if (exporter.jsonl)
         jsonl_destroy(exporter.jsonl);

@@ -12,33 +12,33 @@ struct pipeline {
     struct privacy *privacy;
     struct decoder *decoder;
     struct stream *stream;
-    void *context;
+    struct op_sink sink;
     void (*tick)(void *context, uint64_t now_ns);
 };
 
 struct pipeline *pipeline_create(const struct pipeline_settings *settings, struct op_sink sink,
-                                 void (*tick)(void *context, uint64_t now_ns), struct error *error)
+                                 void (*tick)(void *context, uint64_t now_ns))
+{
+    struct pipeline *pipeline = malloc(sizeof *pipeline);
+    if (pipeline)
+        *pipeline = (struct pipeline){.settings = *settings, .sink = sink, .tick = tick};
+    return pipeline;
+}
+
+bool pipeline_start(struct pipeline *pipeline, struct error *error)
 {
     struct privacy_key key;
-    if (!privacy_key_load(&key, settings->key_path, error))
-        return NULL;
-    size_t memory = settings->max_memory;
-    struct pipeline *pipeline = calloc(1, sizeof *pipeline);
-    if (pipeline) {
-        *pipeline = (struct pipeline){.settings = *settings, .context = sink.context, .tick = tick};
-        pipeline->privacy = privacy_create(&key, settings->reveal, memory, &pipeline->health);
-    }
+    if (!privacy_key_load(&key, pipeline->settings.key_path, error))
+        return false;
+    size_t memory = pipeline->settings.max_memory;
+    struct health *health = &pipeline->health;
+    pipeline->privacy = privacy_create(&key, pipeline->settings.reveal, memory, health);
     sodium_memzero(&key, sizeof key);
-    if (pipeline && pipeline->privacy)
-        pipeline->decoder = decoder_create(memory, pipeline->privacy, sink, &pipeline->health);
-    if (pipeline && pipeline->decoder)
-        pipeline->stream =
-            stream_create(memory, decoder_frame_sink(pipeline->decoder), &pipeline->health);
-    if (pipeline && pipeline->stream)
-        return pipeline;
-    pipeline_destroy(pipeline);
-    error_set(error, "out of memory; lower --max-memory");
-    return NULL;
+    if (pipeline->privacy)
+        pipeline->decoder = decoder_create(memory, pipeline->privacy, pipeline->sink, health);
+    if (pipeline->decoder)
+        pipeline->stream = stream_create(memory, decoder_frame_sink(pipeline->decoder), health);
+    return pipeline->stream || error_set(error, "out of memory; lower --max-memory");
 }
 
 void pipeline_destroy(struct pipeline *pipeline)
@@ -66,7 +66,7 @@ static void take_tick(void *context, uint64_t now_ns)
     stream_tick(pipeline->stream, now_ns);
     decoder_tick(pipeline->decoder, now_ns);
     if (pipeline->tick)
-        pipeline->tick(pipeline->context, now_ns);
+        pipeline->tick(pipeline->sink.context, now_ns);
 }
 
 struct source_config pipeline_source_config(struct pipeline *pipeline)

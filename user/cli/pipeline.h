@@ -25,16 +25,22 @@ extern const struct option_spec pipeline_options[];
 struct pipeline;
 
 /* `tick` may be NULL. It gets the sink's context, after the stream and the decoders have had the
- * same tick. NULL on failure. */
+ * same tick. NULL when memory is refused. */
 struct pipeline *pipeline_create(const struct pipeline_settings *settings, struct op_sink sink,
-                                 void (*tick)(void *context, uint64_t now_ns), struct error *error);
+                                 void (*tick)(void *context, uint64_t now_ns));
 void pipeline_destroy(struct pipeline *pipeline);
 
 /* For a source that feeds this pipeline. */
 struct source_config pipeline_source_config(struct pipeline *pipeline);
 
+/* Loads the key, or makes it. Call it once the source is open, so that a bad input leaves no new
+ * key behind, and before the source's first read(). */
+bool pipeline_start(struct pipeline *pipeline, struct error *error);
+
 /* Hands over the last ops. Call it after the source's finish(). */
 void pipeline_finish(struct pipeline *pipeline);
 
 struct health *pipeline_health(struct pipeline *pipeline);
+
+/* NULL before pipeline_start(). */
 struct privacy *pipeline_privacy(const struct pipeline *pipeline);

@@ -224,8 +224,11 @@ struct source *source_open_pcap(const struct source_config *config, const struct
         port->name = live->interfaces[capture->port_count++];
         good = open_port(port, live->ring_size / live->interface_count, capture->source.fd, error);
     }
-    if (good)
-        return &capture->source;
-    live_destroy(&capture->source);
-    return NULL;
+    if (!good) {
+        live_destroy(&capture->source);
+        return NULL;
+    }
+    for (size_t i = 0; i < capture->port_count; i++)
+        log_note("capturing on %s with libpcap", capture->ports[i].name);
+    return &capture->source;
 }
