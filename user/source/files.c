@@ -18,7 +18,6 @@ struct files {
     struct source source;
     struct native_cutter *cutter;
     struct pipe_waiter waiter;
-    struct member *members; /* in the order of their first packets */
     size_t member_count;
     size_t started;
     struct member *merged[MAX_MERGED];
@@ -28,6 +27,7 @@ struct files {
     struct error failure;
     bool stopped;
     bool warned_of_overlap;
+    struct member members[]; /* in the order of their first packets */
 };
 
 /* Returns whether there is a packet. A lone input's failure is left for the caller to print. */
@@ -162,7 +162,6 @@ static void files_destroy(struct source *source)
         close_member(&files->members[i]);
     if (files->cutter)
         native_cutter_destroy(files->cutter);
-    free(files->members);
     free(files);
 }
 
@@ -170,16 +169,15 @@ struct source *source_open_files(const struct source_config *config, const char 
                                  size_t count, struct error *error)
 {
     error_set(error, "out of memory; lower --max-memory");
-    struct files *files = calloc(1, sizeof *files);
+    struct files *files = calloc(1, sizeof *files + count * sizeof *files->members);
     if (!files)
         return NULL;
     files->source = (struct source){
         .fd = -1, .read = files_read, .finish = files_finish, .destroy = files_destroy};
     files->waiter = config->waiter;
     files->input_count = count;
-    files->members = calloc(count, sizeof *files->members);
     files->cutter = native_cutter_create(config);
-    if (files->members && files->cutter) {
+    if (files->cutter) {
         order_members(files, paths);
         if (files->member_count || !files->failed_count)
             return &files->source;
