@@ -78,7 +78,8 @@ def test_other_ways_to_connect(lab, client):
 
 def test_compounds(lab):
     with Sensor(lab) as sensor:
-        workloads.compounds(lab)
+        # smbd leaves out of its counts the members that it rejects unread. Here are none.
+        lab.smbtorture("smb2.compound.create-write-close", "smb2.compound.related3")
         finish(lab, sensor)
 
 

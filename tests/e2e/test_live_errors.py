@@ -10,7 +10,7 @@ from unprivileged import as_nobody, nobodys_folder
 
 FOREIGN_PROGRAM = """
 __attribute__((section("xdp"))) int pass_all(void *context) { return 2; }
-__attribute__((section("license"))) char license[] = "GPL";
+__attribute__((section("license"))) char terms[] = "GPL";
 """
 
 

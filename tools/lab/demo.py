@@ -55,7 +55,7 @@ def watch(tap: Tap, sensor: Sensor) -> None:
 
 def capture_live(tap: Tap, out: Path) -> None:
     with Sensor(tap, "--sensor", "demo", out=out) as sensor:
-        print(sensor.messages(), end="", file=sys.stderr)
+        say(next(line for line in sensor.messages().splitlines() if sensor.ready in line))
         say("sending a recording of four clients and a Samba server over a veth pair")
         if sys.stdin.isatty() and sys.stdout.isatty():
             watch(tap, sensor)
