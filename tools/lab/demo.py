@@ -55,7 +55,8 @@ def watch(tap: Tap, sensor: Sensor) -> None:
 
 def capture_live(tap: Tap, out: Path) -> None:
     with Sensor(tap, "--sensor", "demo", out=out) as sensor:
-        say(next(line for line in sensor.messages().splitlines() if sensor.ready in line))
+        started = next(line for line in sensor.messages().splitlines() if sensor.ready in line)
+        print(started, file=sys.stderr)
         say("sending a recording of four clients and a Samba server over a veth pair")
         if sys.stdin.isatty() and sys.stdout.isatty():
             watch(tap, sensor)
