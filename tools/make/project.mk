@@ -23,6 +23,7 @@ e2e: all
 
 UNIT_FOLDERS_BUILT = $(UNIT_FOLDERS:%=$(BUILD)/tests/%)
 unit-%: export CRITERION_OUTPUTS = tap:$(BUILD)/tests/$(@:unit-%=%).tap
+unit-%: export LSAN_OPTIONS = suppressions=$(CURDIR)/tools/make/criterion.supp:print_suppressions=0
 
 no-unit-skips: unit
 	@if grep -H '# SKIP' $(UNIT_FOLDERS_BUILT:=.tap); then \
