@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Self
 
-from .system import SMBTRACE, LabError, Word, wait_until
+from .system import SMBTRACE, LabError, Namespace, Word, wait_until
 from .tap import Tap
 
 STOP_SECONDS = 30
@@ -34,10 +34,11 @@ class Dumps:
 
 
 class Daemon:
-    """A program in the tap's namespace that says when it is ready and ends on SIGINT."""
+    """A program, by default in the tap's namespace, that says when it is ready."""
 
-    def __init__(self, tap: Tap, ready: str) -> None:
+    def __init__(self, tap: Tap, ready: str, namespace: Namespace | None = None) -> None:
         self.tap = tap
+        self.namespace = namespace or tap.tap
         self.ready = ready
         self.folder = Path(tempfile.mkdtemp(dir=tap.folder))
         self.log = self.folder / "log"
@@ -45,7 +46,7 @@ class Daemon:
         self.process: "subprocess.Popen[bytes]"
 
     def __enter__(self) -> Self:
-        self.process = self.tap.tap.start(*self.command, log=self.log)
+        self.process = self.namespace.start(*self.command, log=self.log)
         try:
             wait_until(lambda: self.ready in self.messages() or self.process.poll() is not None,
                        f"{self.command[0]} to start")
@@ -80,8 +81,8 @@ class Sensor(Daemon):
     """`smbtrace capture` with a key and a socket of its own, by default on all the tap's ports."""
 
     def __init__(self, tap: Tap, *options: Word, interfaces: Sequence[str] = (),
-                 out: Path | None = None) -> None:
-        super().__init__(tap, ready="capturing on")
+                 out: Path | None = None, namespace: Namespace | None = None) -> None:
+        super().__init__(tap, ready="capturing on", namespace=namespace)
         self.out = out or self.folder / "out"
         self.key = self.folder / "key"
         self.socket = self.folder / "socket"

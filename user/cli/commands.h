@@ -2,5 +2,6 @@
 #pragma once
 
 int command_capture(int argc, char **argv);
+int command_doctor(int argc, char **argv);
 int command_export(int argc, char **argv);
 int command_hash(int argc, char **argv);

@@ -17,6 +17,7 @@ static const struct {
     {"capture", command_capture, "Trace interfaces or capture files into an archive folder"},
     {"export", command_export, "Print one record for each operation"},
     {"hash", command_hash, "Print the token of a name that you know"},
+    {"doctor", command_doctor, "Check what stands in the way of a good capture"},
 };
 
 static int print_overview(void)

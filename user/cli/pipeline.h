@@ -21,6 +21,7 @@ struct pipeline_settings {
 
 extern const struct pipeline_settings pipeline_defaults;
 extern const struct option_spec pipeline_options[];
+option_setter pipeline_option_port; /* struct port_list */
 
 struct pipeline;
 

@@ -22,7 +22,7 @@ static bool add_reveal(void *field, const char *value, struct error *error)
     return true;
 }
 
-static bool add_port(void *field, const char *value, struct error *error)
+bool pipeline_option_port(void *field, const char *value, struct error *error)
 {
     struct port_list *list = field;
     uint64_t port;
@@ -59,7 +59,8 @@ const struct option_spec pipeline_options[] = {
      "$XDG_STATE_HOME/smbtrace)"},
     {"reveal", 0, "KINDS", add_reveal, FIELD(reveal),
      "Show names instead of tokens: any of clients,servers,users,shares,files, or all"},
-    {"port", 0, "N", add_port, FIELD(ports), "Trace this TCP port besides 445 and 139; repeatable"},
+    {"port", 0, "N", pipeline_option_port, FIELD(ports),
+     "Trace this TCP port besides 445 and 139; repeatable"},
     {"snap", 0, "BYTES", set_snap, FIELD(snap),
      "Keep this much of each message's head, up to 4096; raise it for long paths (default: 512)"},
     {"max-memory", 0, "SIZE", set_max_memory, FIELD(max_memory),

@@ -13,6 +13,9 @@
 #include <string.h>
 #include <unistd.h>
 
+/* linux/if.h has it, but clashes with net/if.h. Unlike IFF_RUNNING it is set without delay. */
+#define FLAG_LOWER_UP 0x10000
+
 /* A tap sends only the odd neighbour discovery or LLDP frame. */
 #define IN_USE_SENT_LEAST 1000
 #define IN_USE_RECEIVED_PER_SENT 100
@@ -22,7 +25,7 @@ static void read_link(const struct ifaddrs *entry, struct interface *interface)
     const struct sockaddr_ll *link = (const struct sockaddr_ll *)entry->ifa_addr;
     const struct rtnl_link_stats *stats = entry->ifa_data;
     interface->up = entry->ifa_flags & IFF_UP;
-    interface->carrier = entry->ifa_flags & IFF_RUNNING;
+    interface->carrier = entry->ifa_flags & FLAG_LOWER_UP;
     interface->loopback = entry->ifa_flags & IFF_LOOPBACK;
     interface->ethernet = interface->loopback || (link && link->sll_hatype == ARPHRD_ETHER);
     if (stats) {
@@ -110,6 +113,13 @@ bool interface_attach_filter(const struct interface *interface, int socket_fd, i
         return error_set(error, "cannot attach a socket filter to %s: %s; use --engine pcap",
                          interface->name, strerror(errno));
     return true;
+}
+
+const char *interface_why_generic(const struct xdp_attachment *attachment)
+{
+    return attachment->native_errno == EOPNOTSUPP
+               ? "the driver has no XDP for this interface or its MTU"
+               : "the driver refused; the MTU or an offload may be why";
 }
 
 static int link_xdp(const struct interface *interface, int program_fd, __u32 mode)

@@ -39,5 +39,7 @@ struct xdp_attachment {
     int native_errno; /* 0 in native mode; otherwise why it is generic */
 };
 
+const char *interface_why_generic(const struct xdp_attachment *attachment);
+
 bool interface_attach_xdp(const struct interface *interface, int program_fd,
                           struct xdp_attachment *attachment, struct error *error);

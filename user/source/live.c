@@ -1,5 +1,4 @@
 /* Live capture with the cutter in the kernel: chooses the engine and attaches it. */
-#include <errno.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -153,20 +152,18 @@ static void announce(const struct live_source *live, const struct port *port)
         log_note("capturing on %s with XDP in native mode%s", name, outgoing);
     else
         log_note("capturing on %s with XDP in generic mode (%s)%s", name,
-                 port->xdp.native_errno == EOPNOTSUPP ? "the driver has no XDP for it"
-                                                      : "the driver refused; is the MTU too large?",
-                 outgoing);
+                 interface_why_generic(&port->xdp), outgoing);
     if (!port->interface.up)
         log_warning("%s is down; bring it up with `ip link set dev %s up`", name, name);
 }
 
-static bool start(struct live_source *live, struct error *error)
+static bool start(struct live_source *live, bool quiet, struct error *error)
 {
     for (size_t i = 0; i < live->port_count; i++) {
         if (!attach(live, &live->ports[i], error))
             return false;
     }
-    for (size_t i = 0; i < live->port_count; i++)
+    for (size_t i = 0; i < live->port_count && !quiet; i++)
         announce(live, &live->ports[i]);
     live->source.fd = kernel_cutter_fd(live->cutter);
     return true;
@@ -211,7 +208,7 @@ struct source *source_open_live(const struct source_config *config, const struct
         (struct source){.read = live_read, .finish = live_finish, .destroy = live_destroy};
     source->health = config->health;
     enum outlook outlook = prepare(source, config, live, error);
-    if (outlook == OUTLOOK_LOADED && start(source, error))
+    if (outlook == OUTLOOK_LOADED && start(source, live->quiet, error))
         return &source->source;
     live_destroy(&source->source);
     if (outlook != OUTLOOK_ONLY_PCAP || live->engine != ENGINE_AUTO)

@@ -228,7 +228,7 @@ struct source *source_open_pcap(const struct source_config *config, const struct
         live_destroy(&capture->source);
         return NULL;
     }
-    for (size_t i = 0; i < capture->port_count; i++)
+    for (size_t i = 0; i < capture->port_count && !live->quiet; i++)
         log_note("capturing on %s with libpcap", capture->ports[i].name);
     return &capture->source;
 }

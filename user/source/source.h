@@ -70,6 +70,7 @@ struct live_config {
     enum engine engine;
     size_t ring_size; /* over all CPUs */
     bool drop;        /* XDP_DROP instead of XDP_PASS */
+    bool quiet;       /* do not say what was attached */
 };
 
 /* Each returns NULL and fills `error` on failure. */

@@ -1,0 +1,96 @@
+#include <inttypes.h>
+
+#include "base/clock.h"
+#include "base/memory.h"
+#include "cli/checkup.h"
+#include "cli/loop.h"
+
+static void count_message(void *context, const struct slice *slice)
+{
+    struct health *health = context;
+    if (!(slice->flags & SLICE_MESSAGE_START) || slice->kind == MESSAGE_NETBIOS)
+        return;
+    health->count[HEALTH_MESSAGES]++;
+    health->count[HEALTH_ENCRYPTED] += slice->kind == MESSAGE_ENCRYPTED;
+}
+
+static void ignore_tick(void *context, uint64_t now_ns)
+{
+    (void)context;
+    (void)now_ns;
+}
+
+static bool listen_for_a_while(const struct checkup *checkup, struct health *health,
+                               struct error *error)
+{
+    struct source_config config = checkup_source_config(checkup, health);
+    config.sink = (struct slice_sink){health, count_message, ignore_tick};
+    struct live_config live = checkup->live;
+    live.engine = checkup->has_bpf ? ENGINE_SOCKET : ENGINE_PCAP;
+    live.ring_size = 32 * MEGABYTE;
+    live.quiet = true;
+    struct loop loop = {0};
+    if (!loop_open(&loop, error))
+        return false;
+    struct source *source = source_open_live(&config, &live, error);
+    loop.deadline_ns = clock_ns(CLOCK_MONOTONIC) + checkup->listen_ns;
+    bool good = source && loop_run(&loop, source, error);
+    if (source)
+        source->destroy(source);
+    loop_close(&loop);
+    return good;
+}
+
+static void judge_directions(struct checkup *checkup, const uint64_t *count)
+{
+    uint64_t to_server = count[HEALTH_PACKETS_TO_SERVER];
+    uint64_t to_client = count[HEALTH_PACKETS_TO_CLIENT];
+    if (to_server && to_client)
+        checkup_report(checkup, FINDING_OK, "traffic",
+                       "both directions arrive: %" PRIu64 " packets to servers, %" PRIu64
+                       " to clients",
+                       to_server, to_client);
+    else if (to_server || to_client)
+        checkup_report(checkup, FINDING_FAILURE, "traffic",
+                       "one direction only: %" PRIu64 " packets to %s and none back; mirror both "
+                       "directions, or name both ports of the tap",
+                       to_server + to_client, to_server ? "servers" : "clients");
+    else
+        checkup_report(checkup, FINDING_WARNING, "traffic",
+                       "no packet on a traced port, and %" PRIu64 " others; use a share "
+                       "meanwhile, or check the mirror and --port",
+                       count[HEALTH_OTHER_PACKETS]);
+}
+
+static void judge_quality(struct checkup *checkup, const uint64_t *count)
+{
+    if (count[HEALTH_GAPS] || count[HEALTH_INTERFACE_DROPS])
+        checkup_report(checkup, FINDING_WARNING, "loss",
+                       "%" PRIu64 " gaps and %" PRIu64 " interface drops; the mirror may be "
+                       "overloaded, or the MTU or the receive ring (ethtool -G) too small",
+                       count[HEALTH_GAPS], count[HEALTH_INTERFACE_DROPS]);
+    if (count[HEALTH_SNAPPED_HEADS])
+        checkup_report(checkup, FINDING_WARNING, "snapped",
+                       "%" PRIu64 " packets end inside a head; turn off truncation on the mirror",
+                       count[HEALTH_SNAPPED_HEADS]);
+    if (count[HEALTH_ENCRYPTED])
+        checkup_report(checkup,
+                       count[HEALTH_ENCRYPTED] > count[HEALTH_MESSAGES] / 2 ? FINDING_WARNING
+                                                                            : FINDING_NOTE,
+                       "encryption", "%" PRIu64 " of %" PRIu64 " messages can only be counted",
+                       count[HEALTH_ENCRYPTED], count[HEALTH_MESSAGES]);
+}
+
+void checkup_traffic(struct checkup *checkup)
+{
+    struct health health = {0};
+    struct error error;
+    if (!checkup->can_listen) {
+        checkup_report(checkup, FINDING_NOTE, "traffic", "not checked, for lack of CAP_NET_RAW");
+    } else if (!listen_for_a_while(checkup, &health, &error)) {
+        checkup_report(checkup, FINDING_FAILURE, "traffic", "%s", error.text);
+    } else {
+        judge_directions(checkup, health.count);
+        judge_quality(checkup, health.count);
+    }
+}
