@@ -7,7 +7,7 @@ unit_objects = $(patsubst %.c,$(BUILD)/sanitized/%.o,$(wildcard tests/unit/$(1)/
 unit: $(UNIT_FOLDERS:%=unit-%)
 
 unit-%: $(BUILD)/tests/%
-	LSAN_OPTIONS=suppressions=$(CURDIR)/tests/support/leaks.txt:print_suppressions=0 timeout 300 $<
+	timeout 300 $<
 
 $(BUILD)/sanitized/libsupport.a: $(TEST_SUPPORT)
 	@mkdir -p $(@D)
