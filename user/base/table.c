@@ -214,3 +214,15 @@ bool table_is_full(const struct table *table)
 {
     return table->count >= table->limit;
 }
+
+size_t table_longest_chain(const struct table *table)
+{
+    size_t longest = 0;
+    for (size_t bucket = 0; bucket <= table->bucket_mask; bucket++) {
+        size_t length = 0;
+        for (uint32_t index = table->buckets[bucket]; index; index = node_at(table, index)->chain)
+            length++;
+        longest = length > longest ? length : longest;
+    }
+    return longest;
+}

@@ -38,3 +38,6 @@ void *table_expired(const struct table *table, uint64_t now_ns, uint64_t age_ns)
 struct table_key table_key_of(const void *value);
 size_t table_count(const struct table *table);
 bool table_is_full(const struct table *table);
+
+/* The most keys that any lookup compares. Walks the whole table. */
+size_t table_longest_chain(const struct table *table);

@@ -54,3 +54,24 @@ Test(pool, runs_out_and_takes_blocks_back)
     cr_expect_eq(pool_take(&pool), first);
     pool_release(&pool);
 }
+
+/* Random keys at this load give a longest chain of about 7, and 16 less than once in 10^9. */
+Test(table, regular_keys_make_no_long_chain)
+{
+    const uint64_t count = 1 << 14;
+    for (unsigned words = 1; words < 8; words++) {
+        for (unsigned shift = 0; shift <= 50; shift += 5) {
+            struct table *table = table_create(count, 1);
+            for (uint64_t number = 0; number < count; number++) {
+                struct table_key regular = {{0}};
+                for (unsigned word = 0; word < 3; word++)
+                    regular.word[word] = words >> word & 1 ? number << shift : 0;
+                table_add(table, regular, 0);
+            }
+            size_t longest = table_longest_chain(table);
+            cr_expect(longest > 1 && longest < 16, "words %u, shift %u: %zu", words, shift,
+                      longest);
+            table_destroy(table);
+        }
+    }
+}
