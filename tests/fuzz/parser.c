@@ -1,0 +1,64 @@
+/* One frame of any link type. The input is the link's index, the number of bytes that the capture
+ * left out (16 bits), and the frame. */
+#include "fuzz/support/fuzz.h"
+/* NOLINTNEXTLINE(bugprone-suspicious-include): the invariants are about its private state */
+#include "source/native_cutter.c"
+
+enum {
+    INPUT_LINK = 0,
+    INPUT_MISSING = 1,
+    INPUT_FRAME = 3
+};
+
+#define SMALL_MEMORY 65536
+
+static void check_slice(void *context, const struct slice *slice)
+{
+    const struct packet *packet = context;
+    REQUIRE(slice->endpoints.server_port == 445 || slice->endpoints.server_port == 139);
+    REQUIRE(slice->time_ns == packet->time_ns);
+    REQUIRE(!slice->length || memmem(packet->bytes, packet->captured, slice + 1, slice->length));
+}
+
+static void ignore_tick(void *context, uint64_t now_ns)
+{
+    (void)context;
+    (void)now_ns;
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    const struct reader input = {data, size};
+    const struct reader frame = reader_from(input, INPUT_FRAME);
+    uint8_t *bytes = fuzz_copy(frame);
+    struct packet packet = {
+        .bytes = bytes,
+        .captured = frame.size,
+        .length = frame.size + (int16_t)reader_le16(input, INPUT_MISSING),
+        .link_type = links[reader_u8(input, INPUT_LINK) % COUNT_OF(links)].type,
+        .time_ns = FUZZ_START_NS,
+    };
+    struct health health = {0};
+    struct native_cutter *cutter = native_cutter_create(&(struct source_config){
+        .ports = {445, 139},
+        .port_count = 2,
+        .snap = SNAP_DEFAULT,
+        .max_memory = SMALL_MEMORY,
+        .sink = {&packet, check_slice, ignore_tick},
+        .health = &health,
+    });
+    REQUIRE(cutter);
+
+    native_cutter_packet(cutter, &packet);
+    const struct piece payload = cutter->work.arrived;
+    REQUIRE(payload.captured <= payload.length);
+    REQUIRE(!payload.captured || reader_has(frame, payload.offset, payload.captured));
+    native_cutter_finish(cutter);
+
+    const uint64_t *count = health.count;
+    REQUIRE(count[HEALTH_PACKETS] + count[HEALTH_OTHER_PACKETS] + count[HEALTH_UNPARSED_PACKETS] ==
+            1);
+    native_cutter_destroy(cutter);
+    free(bytes);
+    return 0;
+}

@@ -1,0 +1,53 @@
+"""Writes a segment in every link type and wrapper into the folder given."""
+import struct
+
+from support.seeding import smb2_frame, write_seeds
+
+IPV4, IPV6, BRIDGED = 0x0800, 0x86DD, 0x6558
+TCP = struct.pack(">HHIIBB6x", 50000, 445, 1, 1, 0x50, 0x18) + smb2_frame(13, 0, b"\4\0\0\0")
+
+
+def ipv4(protocol, payload):
+    return struct.pack(">BxH5xB2xII", 0x45, 20 + len(payload), protocol, 1, 2) + payload
+
+
+def ipv6(protocol, payload):
+    return struct.pack(">B3xHBx15xB15xB", 0x60, len(payload), protocol, 1, 2) + payload
+
+
+def ethernet(kind, payload):
+    return struct.pack(">12xH", kind) + payload
+
+
+def gre(flags, kind, payload):
+    return ethernet(IPV4, ipv4(47, struct.pack(">HH", flags, kind) + payload))
+
+
+def udp(port, payload):
+    return ethernet(IPV4, ipv4(17, struct.pack(">2xH4x", port) + payload))
+
+
+def frames():
+    """With the index of the link in user/source/native_cutter.c."""
+    ip = ipv4(6, TCP)
+    plain = ethernet(IPV4, ip)
+    yield from enumerate([plain, struct.pack(">14xH", IPV4) + ip, struct.pack(">H18x", IPV4) + ip,
+                          ip, ip, ipv6(6, TCP), bytes(4) + ip, bytes(4) + ip])
+    for frame in [
+        ethernet(0x88A8, struct.pack(">2xH2xH", 0x8100, IPV4) + ip),
+        ethernet(0x8847, bytes(4) + b"\0\0\1\0" + ip),
+        ethernet(0x8847, b"\0\0\1\0" + bytes(4) + plain),
+        ethernet(IPV4, ipv4(41, ipv6(4, ip))),
+        *(ethernet(IPV6, ipv6(header, b"\6" + bytes(7) + TCP)) for header in (0, 43, 44, 51, 60)),
+        gre(0, BRIDGED, plain),
+        gre(0, 0x88BE, plain),
+        gre(0x1000, 0x88BE, bytes(12) + plain),
+        gre(0x1000, 0x22EB, bytes(16) + plain),
+        udp(4789, b"\x08" + bytes(7) + plain),
+        udp(6081, struct.pack(">2xH4x", BRIDGED) + gre(0, IPV4, ip)),
+    ]:
+        yield 0, frame
+
+
+if __name__ == "__main__":
+    write_seeds(struct.pack("<BH", link, 0) + frame for link, frame in frames())

@@ -1,0 +1,187 @@
+#include "fuzz/support/outputs.h"
+
+#include <stdlib.h>
+
+#include "base/clock.h"
+#include "base/text.h"
+#include "fuzz/support/fuzz.h"
+#include "op/fields.h"
+#include "store/dump_json.h"
+#include "store/jsonl.h"
+#include "window/window.h"
+#include "window/windows.h"
+
+#define PENDING_MOST 4096
+
+/* What stays the same from an op's announcement to its end. */
+struct identity {
+    uint64_t client;
+    uint64_t msg_id;
+    uint64_t time_ns;
+    uint64_t chain;
+};
+
+struct outputs {
+    struct dump_writer writer;
+    struct jsonl *jsonl;
+    struct windows *windows;
+    FILE *records;
+    char *text;
+    size_t text_size;
+    bool thorough;
+    uint64_t finished;
+    uint64_t in_windows;
+    size_t pending_count;
+};
+
+static struct identity pending[PENDING_MOST];
+
+static struct identity identity_of(const struct op *op)
+{
+    REQUIRE(op_has(op, OP_TIME) && op_has(op, OP_CMD) && op_has(op, OP_CLIENT));
+    return (struct identity){op->value[OP_CLIENT], op_get_or(op, OP_MSG_ID, 0), op->value[OP_TIME],
+                             op_get_or(op, OP_CHAIN, 0)};
+}
+
+static void check_name(const char *name)
+{
+    for (size_t left = name ? strlen(name) : 0; left;) {
+        uint32_t character;
+        size_t length = text_decode(name, left, &character);
+        REQUIRE(character != TEXT_INVALID);
+        name += length;
+        left -= length;
+    }
+}
+
+static void check_fields(const struct outputs *outputs, const struct op *op)
+{
+    REQUIRE(op->known >> OP_FIELD_COUNT == 0);
+    for (uint64_t known = op->known; known; known &= known - 1) {
+        enum op_field field = __builtin_ctzll(known);
+        const struct field_info *info = &field_info[field];
+        uint64_t value = op->value[field];
+        if (info->type == FIELD_LABEL) {
+            REQUIRE(value < info->label_limit && field_label(field, value));
+        } else if (info->type == FIELD_BOOLEAN) {
+            REQUIRE(value <= 1);
+        } else if (info->type == FIELD_TOKEN) {
+            REQUIRE(value >= TOKEN_LEAST || field == OP_EXT);
+            check_name(names_find(outputs->writer.names, value));
+        }
+    }
+}
+
+static void on_requested(void *context, const struct op *op)
+{
+    struct outputs *outputs = context;
+    REQUIRE(outputs->pending_count < PENDING_MOST);
+    pending[outputs->pending_count++] = identity_of(op);
+    windows_requested(outputs->windows, op);
+}
+
+static void settle_request(struct outputs *outputs, const struct op *op)
+{
+    const struct identity identity = identity_of(op);
+    size_t behind = outputs->pending_count;
+    while (behind && memcmp(&pending[behind - 1], &identity, sizeof identity) != 0)
+        behind--;
+    REQUIRE(behind && "it was announced, and has not finished before");
+    pending[behind - 1] = pending[--outputs->pending_count];
+}
+
+static void on_finished(void *context, const struct op *op)
+{
+    struct outputs *outputs = context;
+    check_fields(outputs, op);
+    REQUIRE(op_has(op, OP_OUTCOME));
+    if (!op_is(op, OP_OUTCOME, OUTCOME_ORPHAN))
+        settle_request(outputs, op);
+    REQUIRE(!op_has(op, OP_RT_NS) || op_is(op, OP_OUTCOME, OUTCOME_ANSWERED));
+    outputs->finished++;
+    REQUIRE(jsonl_write(outputs->jsonl, op));
+    windows_finished(outputs->windows, op);
+}
+
+static void on_opaque(void *context, const struct opaque_message *message)
+{
+    windows_opaque(((struct outputs *)context)->windows, message);
+}
+
+static void on_window(void *context, const struct window *window)
+{
+    struct outputs *outputs = context;
+    REQUIRE(window->start_ns <= window->covered_from_ns && window->covered_to_ns <= window->end_ns);
+    for (size_t i = 0; i < window->commands_used; i++) {
+        for (int outcome = 0; outcome < OUTCOME_COUNT; outcome++)
+            outputs->in_windows += window->commands[i].outcomes[outcome];
+    }
+    if (outputs->thorough) {
+        json_t *dump = dump_to_json(&outputs->writer, window);
+        REQUIRE(dump);
+        json_decref(dump);
+    }
+}
+
+struct outputs *outputs_create(struct privacy *privacy, struct health *health, bool thorough)
+{
+    struct outputs *outputs = calloc(1, sizeof *outputs);
+    REQUIRE(outputs);
+    struct dump_writer *writer = &outputs->writer;
+    *writer = (struct dump_writer){.sensor = "fuzz",
+                                   .key_id = privacy_key_id(privacy),
+                                   .reveal = privacy_revealed(privacy),
+                                   .names = privacy_names(privacy),
+                                   .health = health};
+    outputs->thorough = thorough;
+    outputs->records = open_memstream(&outputs->text, &outputs->text_size);
+    outputs->jsonl = jsonl_create(outputs->records, writer->key_id, writer->reveal, writer->names);
+    outputs->windows = windows_create(&(struct windows_config){.length_ns = 10 * NS_PER_SECOND,
+                                                               .health = health,
+                                                               .context = outputs,
+                                                               .closed = on_window});
+    REQUIRE(outputs->records && outputs->jsonl && outputs->windows);
+    return outputs;
+}
+
+struct op_sink outputs_sink(struct outputs *outputs)
+{
+    return (struct op_sink){outputs, on_requested, on_finished, on_opaque};
+}
+
+void outputs_tick(struct outputs *outputs, uint64_t now_ns)
+{
+    windows_tick(outputs->windows, now_ns);
+}
+
+static void check_records(const struct outputs *outputs)
+{
+    uint64_t lines = 0;
+    const char *end = outputs->text + outputs->text_size;
+    for (const char *line = outputs->text, *next; line < end; line = next + 1, lines++) {
+        next = memchr(line, '\n', end - line);
+        REQUIRE(next);
+        if (outputs->thorough) {
+            json_t *record = json_loadb(line, next - line, JSON_DECODE_INT_AS_REAL, NULL);
+            REQUIRE(record);
+            json_decref(record);
+        }
+    }
+    REQUIRE(lines == outputs->finished);
+}
+
+void outputs_finish(struct outputs *outputs)
+{
+    struct error error;
+    windows_finish(outputs->windows);
+    REQUIRE(jsonl_flush(outputs->jsonl, &error));
+    check_records(outputs);
+    REQUIRE(outputs->pending_count == 0);
+    REQUIRE(outputs->finished == outputs->writer.health->count[HEALTH_OPS]);
+    REQUIRE(outputs->finished == outputs->in_windows);
+    windows_destroy(outputs->windows);
+    jsonl_destroy(outputs->jsonl);
+    fclose(outputs->records);
+    free(outputs->text);
+    free(outputs);
+}
