@@ -176,7 +176,7 @@ static void check_end(const struct native_cutter *cutter, const struct run *run)
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
-    static const unsigned snaps[] = {SNAP_DEFAULT, 128, 333, SNAP_MAX};
+    static const unsigned snaps[] = {SNAP_DEFAULT, 777, SNAP_MAX};
     static const size_t cutter_memories[] = {1 << 15, 5 << 20}; /* one repair, or two */
     static const size_t stream_memories[] = {1 << 19, 1 << 15, 1 << 13};
     struct reader script = {data, size};

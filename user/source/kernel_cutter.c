@@ -49,7 +49,8 @@ struct kernel_cutter {
     uint64_t next_sweep_ns;
 };
 
-static int print_libbpf(enum libbpf_print_level level, const char *format, va_list arguments)
+__attribute__((format(printf, 2, 0))) static int print_libbpf(enum libbpf_print_level level,
+                                                              const char *format, va_list arguments)
 {
     return level != LIBBPF_DEBUG && getenv("SMBTRACE_BPF_LOG") ? vfprintf(stderr, format, arguments)
                                                                : 0;
