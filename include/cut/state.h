@@ -10,7 +10,8 @@
 #define PEEK_SIZE 56
 #define SCAN_SIZE 256
 
-#define FLOW_WAYS 31
+/* With fewer, 100,000 connections overfill some bucket of the default table now and then. */
+#define FLOW_WAYS 63
 
 #define REPAIR_GAPS 16
 #define REPAIR_HELD 128

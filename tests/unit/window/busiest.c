@@ -83,3 +83,18 @@ Test(busiest, finds_one_heavy_in_bytes_and_a_latecomer_heavy_in_count)
     cr_assert_eq(ranking.entry[0]->token, 2);
     cr_assert_eq(ranking.entry[1]->token, 1);
 }
+
+/* A lookup probes no further than the run of taken places that it starts in. */
+Test(busiest, consecutive_tokens_make_no_long_run)
+{
+    busiest_clear(&busiest);
+    for (uint64_t token = 0; token < BUSIEST_LIMIT; token++)
+        busiest_add(&busiest, token, 1, 1);
+    size_t run = 0;
+    size_t longest = 0;
+    for (size_t at = 0; at < 1 << BUSIEST_INDEX_BITS; at++) {
+        run = busiest.index[at] ? run + 1 : 0;
+        longest = run > longest ? run : longest;
+    }
+    cr_expect(longest > 0 && longest < 8, "%zu", longest);
+}
