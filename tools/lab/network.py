@@ -28,6 +28,7 @@ class Client:
     protocol: str = "SMB3_11"  # in smb.conf's words: NT1, SMB2_10, ...
     port: int = 445
     ipv6: bool = False
+    encrypted: bool = False
 
     @property
     def address(self) -> str:
@@ -88,6 +89,7 @@ class Lab(Tap):
                   errors: int = 0) -> str:
         """Runs smbclient commands in `local`, of which exactly `errors` must fail."""
         output = self._samba_client("smbclient", client, f"--port={client.port}",
+                                    *["--client-protection=encrypt"] * client.encrypted,
                                     stdin="".join(f"{line}\n" for line in commands),
                                     check=not errors)
         if output.count("NT_STATUS_") != errors:

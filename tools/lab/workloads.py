@@ -6,6 +6,7 @@ import shutil
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 from .network import Client, Lab
@@ -79,6 +80,14 @@ def compounds(lab: Lab, client: Client = Client()) -> None:
     lab.smbtorture(*(f"smb2.compound.{test}" for test in tests), client=client)
 
 
+def transfers(lab: Lab, client: Client = Client()) -> None:
+    """Compounds, and a file of 1.1 MB that packs well, up and down: whole, then pipelined."""
+    lab.smbtorture("smb2.compound.create-write-close", "smb2.compound.related3", client=client)
+    (lab.local / "plain.txt").write_bytes(b"plain text" * 110_000)
+    round_trip(lab, "plain.txt", client)
+    round_trip(lab, "plain.txt", replace(client, protocol="SMB2_02"))  # 64 KiB at a time
+
+
 def opens(lab: Lab, client: Client = Client(), seconds: int = 5) -> None:
     """Opens and closes as fast as the server can, for five seconds."""
     lab.smbtorture("smb2.bench.path-contention-shared", f"--option=torture:timelimit={seconds}",
@@ -123,4 +132,5 @@ def _office_round(lab: Lab, client: Client, generator: random.Random) -> None:
 WORKLOADS: dict[str, Callable[[Lab], None]] = {
     "bulk": bulk, "small-files": small_files, "capture-copy": capture_copy,
     "compounds": compounds, "opens": opens, "netbench": netbench, "office": office,
+    "transfers": transfers,
 }

@@ -225,11 +225,13 @@ void stream_slice(struct stream *stream, const struct slice *slice)
     if (!entry)
         return;
     struct half *half = &entry->exchange.half[direction];
-    if (!half->started)
-        half->delivered = slice->seq;
-    half->started = true;
-    half->silent = false;
     bool ends = slice->flags & (SLICE_CLOSE | SLICE_RESET);
+    /* An end is no start: it overtakes the first segments while the cutter holds them back. */
+    if (!half->started && !ends) {
+        half->delivered = slice->seq;
+        half->started = true;
+    }
+    half->silent = false;
     if (slice->flags & SLICE_CLOSE) {
         half->finished = true;
         half->fin = slice->seq;
