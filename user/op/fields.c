@@ -46,10 +46,11 @@ const struct field_info field_info[OP_FIELD_COUNT] = {
                     "Which messages were seen. A one-way op expects no response, and an orphan is "
                     "a response whose request was not seen",
                     LIST(outcomes)},
-    [OP_RT_NS] = {"rt_ns", FIELD_UNSIGNED,
-                  .description =
-                      "Response time: nanoseconds from the first byte of the request's frame to "
-                      "the last byte of the final response's frame. Null unless answered"},
+    [OP_RT_NS] =
+        {"rt_ns", FIELD_UNSIGNED,
+         .description =
+             "Response time: nanoseconds from the first byte of the request's frame to "
+             "the last byte of the final response's frame. Null unless answered, and for Read Raw"},
     [OP_SEND_NS] = {"send_ns", FIELD_UNSIGNED,
                     .description =
                         "Nanoseconds from the first to the last byte of the request's frame"},
@@ -91,20 +92,22 @@ const struct field_info field_info[OP_FIELD_COUNT] = {
     [OP_ERROR] = {"error", FIELD_BOOLEAN,
                   .description = "The status is a failure, and not a routine one"},
     [OP_SUBCMD] = {"subcmd", FIELD_LABEL,
-                   "The name of the control code, transaction function or kind of information",
+                   "The name of the control code, transaction function or kind of information. For "
+                   "oplocks and leases: break from the server, acknowledge from the client",
                    .label_limit = SUBCOMMAND_LIMIT, .label = subcommand_name},
     [OP_SUBCMD_CODE] = {"subcmd_code", FIELD_UNSIGNED,
                         .description =
                             "The control code, transaction function or info type on the wire"},
     [OP_INFO_CLASS] = {"info_class", FIELD_UNSIGNED,
-                       .description = "The information class, or in SMB1 the information level"},
+                       .description = "The information class, or in SMB1 the information level or "
+                                      "the control code of an NT_TRANSACT_IOCTL"},
     [OP_DIALECT] = {"dialect", FIELD_LABEL,
                     "The connection's dialect; lanman is anything before NT LM 0.12",
                     LIST(dialects)},
     [OP_SHARE_TYPE] = {"share_type", FIELD_LABEL, "What the share serves", LIST(share_types)},
     [OP_FILE_SIZE] = {"file_size", FIELD_UNSIGNED,
-                      .description =
-                          "The file's size in bytes at the open, and as last known at the close"},
+                      .description = "The file's size in bytes at the open, and at the close as "
+                                     "the server gives it or else as that open left it"},
     [OP_CREATE_ACTION] = {"create_action", FIELD_LABEL, "What an open did", LIST(create_actions)},
     [OP_IS_DIR] = {"is_dir", FIELD_BOOLEAN, .description = "The open is of a folder"},
     [OP_OPLOCK_ASKED] = {"oplock_asked", FIELD_LABEL,

@@ -140,6 +140,9 @@ static const struct subcommand {
     {FAMILY_NT_TRANSACT, 0x06, "NT_TRANSACT_QUERY_SECURITY_DESC"},
     {FAMILY_NT_TRANSACT, 0x07, "NT_TRANSACT_QUERY_QUOTA"},
     {FAMILY_NT_TRANSACT, 0x08, "NT_TRANSACT_SET_QUOTA"},
+
+    {FAMILY_BREAK, BREAK_NOTICE, "break"},
+    {FAMILY_BREAK, BREAK_ACKNOWLEDGEMENT, "acknowledge"},
 };
 
 _Static_assert(COUNT_OF(subcommands) <= SUBCOMMAND_LIMIT, "raise SUBCOMMAND_LIMIT");
@@ -160,6 +163,13 @@ void subcommand_set(struct op *op, enum subcommand_family family, uint32_t code)
         else
             high = middle;
     }
+}
+
+bool subcommand_is(const struct op *op, enum subcommand_family family, uint32_t code)
+{
+    uint64_t index = op_get_or(op, OP_SUBCMD, COUNT_OF(subcommands));
+    return index < COUNT_OF(subcommands) && subcommands[index].family == family &&
+           subcommands[index].code == code;
 }
 
 const char *subcommand_name(unsigned index)

@@ -128,7 +128,10 @@ void handles_name(const struct context *context, struct request *request, struct
 void handles_name_target(const struct context *context, struct request *request,
                          struct wire_name name, bool dfs)
 {
-    struct path_tokens path = tokens_of(context, &request->op, name, dfs);
+    /* A stream's new name is relative to its file, whose path is not kept. */
+    bool is_stream = (name.utf16 ? reader_le16(name.text, 0) : reader_u8(name.text, 0)) == ':';
+    struct path_tokens path = is_stream ? (struct path_tokens){.depth = DEPTH_UNKNOWN}
+                                        : tokens_of(context, &request->op, name, dfs);
     op_set_token(&request->op, OP_RENAME_TO, path.file);
     request->new_dir = path.dir;
     request->new_ext = path.ext;

@@ -113,7 +113,7 @@ static void put_groups(json_t **json, const struct window *window)
 static json_t *oplocks_json(const struct window *window)
 {
     static const char *const events[OPLOCK_EVENT_COUNT] = {"asked", "granted", "breaks",
-                                                           "acknowledged", "smb1_releases"};
+                                                           "acknowledged"};
     json_t *json = json_object();
     for (int event = 0; event < OPLOCK_EVENT_COUNT; event++) {
         json_t *levels = json_object();

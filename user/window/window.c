@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "base/memory.h"
+#include "op/subcommands.h"
 
 static const enum op_field list_keys[] = {
     [LIST_CLIENTS] = OP_CLIENT, [LIST_SHARES] = OP_SHARE,   [LIST_SESSIONS] = OP_SESSION,
@@ -90,9 +91,7 @@ static void add_oplocks(struct window *window, const struct op *op)
         return;
     if (op_is(op, OP_CLASS, CLASS_CREATE))
         window->oplocks[OPLOCK_EVENT_GRANTED][level]++;
-    else if (op_is(op, OP_PROTO, PROTO_SMB1))
-        window->oplocks[OPLOCK_EVENT_SMB1_RELEASE][level]++;
-    else if (op_is(op, OP_OUTCOME, OUTCOME_ONE_WAY))
+    else if (subcommand_is(op, FAMILY_BREAK, BREAK_NOTICE))
         window->oplocks[OPLOCK_EVENT_BROKEN][level]++;
     else
         window->oplocks[OPLOCK_EVENT_ACKNOWLEDGED][level]++;

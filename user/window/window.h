@@ -27,7 +27,6 @@ enum oplock_event {
     OPLOCK_EVENT_GRANTED,
     OPLOCK_EVENT_BROKEN,
     OPLOCK_EVENT_ACKNOWLEDGED,
-    OPLOCK_EVENT_SMB1_RELEASE, /* a break or its acknowledgement: their ops are alike */
     OPLOCK_EVENT_COUNT,
 };
 

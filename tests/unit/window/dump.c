@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "base/clock.h"
+#include "op/subcommands.h"
 #include "privacy/extensions.h"
 #include "privacy/names.h"
 #include "store/dump_json.h"
@@ -118,9 +119,11 @@ static void add_everything(void)
     op_clear(&notice, OP_RT_NS);
     op_set(&notice, OP_OUTCOME, OUTCOME_ONE_WAY);
     op_set(&notice, OP_OPLOCK, OPLOCK_LEASE + 1);
+    subcommand_set(&notice, FAMILY_BREAK, BREAK_NOTICE);
     window_add_op(window, &notice);
     op_set(&notice, OP_PROTO, PROTO_SMB1);
     op_set(&notice, OP_OPLOCK, OPLOCK_LEVEL2);
+    subcommand_set(&notice, FAMILY_BREAK, BREAK_ACKNOWLEDGEMENT);
     window_add_op(window, &notice);
     window_add_opaque(window, &(struct opaque_message){START, CLIENT, 0, 500, true});
     window_add_opaque(window, &(struct opaque_message){START, CLIENT, 0, 20, true});
@@ -159,8 +162,7 @@ Test(dump, holds_the_figures_worked_out_beforehand)
         {"pipes.rt.sum", "9000"},
         {"waiting.rt.sum", "5000"},
         {"oplocks", "{\"asked\":{\"batch\":1},\"granted\":{\"level2\":1},"
-                    "\"breaks\":{\"lease-r\":1},\"acknowledged\":{\"none\":1},"
-                    "\"smb1_releases\":{\"level2\":1}}"},
+                    "\"breaks\":{\"lease-r\":1},\"acknowledged\":{\"none\":1,\"level2\":1}}"},
         {"clients.top", "[{\"client\":\"abcdef0123456789\",\"count\":10,\"bytes\":4106,"
                         "\"write_bytes\":10,\"opens\":3,\"errors\":1,"
                         "\"missed_at_most\":{\"count\":0,\"bytes\":0}}]"},

@@ -1,5 +1,7 @@
 #include "proto/smb1/commands.h"
 
+#include "op/subcommands.h"
+
 #define NO_DIALECT 0xFFFF
 #define SHARE_IS_IN_DFS 0x0002
 #define NT_RENAME_RENAMES 0x0104
@@ -100,13 +102,23 @@ static void create_directory_response(const struct smb1_block *block, struct req
     op_set(&request->op, OP_CREATE_ACTION, ACTION_CREATED);
 }
 
+/* Windows sends *.txt as <.txt: the last three are the DOS forms of star, question mark and dot. */
+static bool has_wildcard(struct wire_name name)
+{
+    for (const char *wildcard = "*?<>\""; *wildcard; wildcard++) {
+        if (smb1_name_has(name, *wildcard))
+            return true;
+    }
+    return false;
+}
+
 static void delete_request(const struct smb1_block *block, struct request *request)
 {
     size_t at = 0;
     struct wire_name name = smb1_marked_string(block, &at);
 
     handles_name(block->context, request, name);
-    if (smb1_name_has(name, '*') || smb1_name_has(name, '?'))
+    if (has_wildcard(name))
         request->op.known &= ~(FIELD(OP_FILE) | FIELD(OP_EXT));
     op_set(&request->op, OP_IS_DIR, false);
     request->intents |= INTENT_DELETE;
@@ -132,8 +144,12 @@ static void search_request(const struct smb1_block *block, struct request *reque
 static void locking_request(const struct smb1_block *block, struct request *request)
 {
     struct reader words = block->words;
-    if (reader_u8(words, 6) & SMB1_OPLOCK_RELEASE && reader_has(words, 7, 1))
+    if (reader_u8(words, 6) & SMB1_OPLOCK_RELEASE && reader_has(words, 7, 1)) {
+        bool from_server = block->context->frame->direction == TO_CLIENT;
         op_set(&request->op, OP_OPLOCK, reader_u8(words, 7) ? OPLOCK_LEVEL2 : OPLOCK_NONE);
+        subcommand_set(&request->op, FAMILY_BREAK,
+                       from_server ? BREAK_NOTICE : BREAK_ACKNOWLEDGEMENT);
+    }
     op_set(&request->op, OP_WAITS, reader_le32(words, 8) && reader_le16(words, 14));
 }
 

@@ -1,5 +1,6 @@
 #include "proto/smb2/smb2.h"
 
+#include "op/subcommands.h"
 #include "proto/smb/status.h"
 #include "proto/smb1/smb1.h"
 #include "proto/smb2/commands.h"
@@ -40,6 +41,10 @@ static void take_flags(const struct smb2_message *message, struct request *reque
     op_set(&request->op, OP_SIGNED, (message->flags & SMB2_FLAG_SIGNED) != 0);
     op_set(&request->op, OP_ASYNC, false);
     request->dfs = message->flags & SMB2_FLAG_DFS;
+    if (message->code == SMB2_OPLOCK_BREAK)
+        subcommand_set(&request->op, FAMILY_BREAK,
+                       op_is(&request->op, OP_MSG_ID, UNSOLICITED_ID) ? BREAK_NOTICE
+                                                                      : BREAK_ACKNOWLEDGEMENT);
 }
 
 static void inherit(const struct smb2_message *message, struct request *request,
