@@ -10,8 +10,8 @@
 #define PEEK_SIZE 56
 #define SCAN_SIZE 256
 
-/* With fewer, 100,000 connections overfill some bucket of the default table now and then. */
-#define FLOW_WAYS 63
+/* A bucket and its flows fit 8 KB. Smaller ones now and then overfill at 100,000 connections. */
+#define FLOW_WAYS 62
 
 #define REPAIR_GAPS 16
 #define REPAIR_HELD 128
