@@ -96,7 +96,7 @@ static void send_frame(struct run *run, struct reader step, struct reader *scrip
         close_connection(run, connection);
 }
 
-static void play(struct decoder *decoder, struct outputs *outputs, struct reader script)
+static void play(struct decoder *decoder, struct reader script)
 {
     struct run run = {.sink = decoder_frame_sink(decoder), .now_ns = FUZZ_START_NS};
     for (uint32_t i = 0; i < CONNECTIONS; i++) {
@@ -115,7 +115,7 @@ static void play(struct decoder *decoder, struct outputs *outputs, struct reader
         if (tick != run.now_ns / SOURCE_TICK_NS) {
             tick = run.now_ns / SOURCE_TICK_NS;
             decoder_tick(decoder, run.now_ns);
-            outputs_tick(outputs, run.now_ns);
+            outputs_tick(run.now_ns);
         }
         send_frame(&run, step, &script);
     }
@@ -138,14 +138,14 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     if (!fuzz_next_step(&script, &settings))
         return 0;
     size_t memory = memories[reader_u8(settings, SETTING_MEMORY) % COUNT_OF(memories)];
-    struct health health = {0};
+    struct health *health = outputs_health();
     struct privacy *privacy =
-        privacy_create(&(struct privacy_key){{1}}, REVEAL_ALL, memory, &health);
+        privacy_create(&(struct privacy_key){{1}}, REVEAL_ALL, memory, health);
     REQUIRE(privacy);
-    struct outputs *outputs = outputs_create(privacy, &health, size % THOROUGH_ONE_IN == 0);
-    struct decoder *decoder = decoder_create(memory, privacy, outputs_sink(outputs), &health);
+    struct outputs *outputs = outputs_start(privacy, size % THOROUGH_ONE_IN == 0);
+    struct decoder *decoder = decoder_create(memory, privacy, outputs_sink(outputs), health);
     REQUIRE(decoder);
-    play(decoder, outputs, script);
+    play(decoder, script);
     outputs_finish(outputs);
     decoder_destroy(decoder);
     privacy_destroy(privacy);

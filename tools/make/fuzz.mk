@@ -7,14 +7,15 @@ FUZZ_PROGRAMS := $(FUZZ_NAMES:%=$(FUZZ)/%/fuzzer)
 FUZZ_SOURCES := $(filter-out user/cli/% user/serve/% user/top/%,$(SOURCES)) \
 	$(wildcard tests/fuzz/support/*.c)
 # tests/fuzz/support/recycling.c stands in for these.
-FUZZ_WRAPPED := memory_reserve memory_release memory_randomize window_create window_destroy
+FUZZ_WRAPPED := memory_reserve memory_release memory_randomize
 
 .PHONY: fuzz fuzz-short
 fuzz: $(FUZZ_NAMES:%=fuzz-%)
 fuzz-short: $(FUZZ_NAMES:%=fuzz-short-%)
 
 # The arguments are the corpus that grows, and the seconds.
-run_fuzzer = mkdir -p $(1) && $< -max_total_time=$(2) -max_len=8192 -timeout=20 \
+run_fuzzer = mkdir -p $(1) && \
+	$< -max_total_time=$(2) -max_len=8192 -timeout=20 -entropic_scale_per_exec_time=1 \
 	-dict=tests/fuzz/$(if $(wildcard tests/fuzz/$*.dict),$*,wire).dict \
 	-artifact_prefix=$(FUZZ)/$*/ -print_final_stats=1 $(FUZZ_OPTIONS) \
 	$(1) $(FUZZ)/$*/seeds $(wildcard tests/fuzz/regressions/$*)

@@ -24,17 +24,21 @@ struct identity {
 struct outputs {
     struct dump_writer writer;
     struct jsonl *jsonl;
-    struct windows *windows;
     FILE *records;
     char *text;
     size_t text_size;
     bool thorough;
+    uint64_t ops_before;
     uint64_t finished;
     uint64_t in_windows;
     size_t pending_count;
 };
 
+static struct outputs current;
 static struct identity pending[PENDING_MOST];
+/* Making the windows takes longer than most inputs do, so they are kept. */
+static struct windows *windows;
+static struct health health;
 
 static struct identity identity_of(const struct op *op)
 {
@@ -77,7 +81,7 @@ static void on_requested(void *context, const struct op *op)
     struct outputs *outputs = context;
     REQUIRE(outputs->pending_count < PENDING_MOST);
     pending[outputs->pending_count++] = identity_of(op);
-    windows_requested(outputs->windows, op);
+    windows_requested(windows, op);
 }
 
 static void settle_request(struct outputs *outputs, const struct op *op)
@@ -100,12 +104,13 @@ static void on_finished(void *context, const struct op *op)
     REQUIRE(!op_has(op, OP_RT_NS) || op_is(op, OP_OUTCOME, OUTCOME_ANSWERED));
     outputs->finished++;
     REQUIRE(jsonl_write(outputs->jsonl, op));
-    windows_finished(outputs->windows, op);
+    windows_finished(windows, op);
 }
 
 static void on_opaque(void *context, const struct opaque_message *message)
 {
-    windows_opaque(((struct outputs *)context)->windows, message);
+    (void)context;
+    windows_opaque(windows, message);
 }
 
 static void on_window(void *context, const struct window *window)
@@ -123,24 +128,29 @@ static void on_window(void *context, const struct window *window)
     }
 }
 
-struct outputs *outputs_create(struct privacy *privacy, struct health *health, bool thorough)
+struct health *outputs_health(void)
 {
-    struct outputs *outputs = calloc(1, sizeof *outputs);
-    REQUIRE(outputs);
+    return &health;
+}
+
+struct outputs *outputs_start(struct privacy *privacy, bool thorough)
+{
+    struct outputs *outputs = &current;
+    *outputs = (struct outputs){.thorough = thorough, .ops_before = health.count[HEALTH_OPS]};
     struct dump_writer *writer = &outputs->writer;
     *writer = (struct dump_writer){.sensor = "fuzz",
                                    .key_id = privacy_key_id(privacy),
                                    .reveal = privacy_revealed(privacy),
                                    .names = privacy_names(privacy),
-                                   .health = health};
-    outputs->thorough = thorough;
+                                   .health = &health};
     outputs->records = open_memstream(&outputs->text, &outputs->text_size);
     outputs->jsonl = jsonl_create(outputs->records, writer->key_id, writer->reveal, writer->names);
-    outputs->windows = windows_create(&(struct windows_config){.length_ns = 10 * NS_PER_SECOND,
-                                                               .health = health,
-                                                               .context = outputs,
-                                                               .closed = on_window});
-    REQUIRE(outputs->records && outputs->jsonl && outputs->windows);
+    if (!windows)
+        windows = windows_create(&(struct windows_config){.length_ns = 10 * NS_PER_SECOND,
+                                                          .health = &health,
+                                                          .context = outputs,
+                                                          .closed = on_window});
+    REQUIRE(outputs->records && outputs->jsonl && windows);
     return outputs;
 }
 
@@ -149,9 +159,9 @@ struct op_sink outputs_sink(struct outputs *outputs)
     return (struct op_sink){outputs, on_requested, on_finished, on_opaque};
 }
 
-void outputs_tick(struct outputs *outputs, uint64_t now_ns)
+void outputs_tick(uint64_t now_ns)
 {
-    windows_tick(outputs->windows, now_ns);
+    windows_tick(windows, now_ns);
 }
 
 static void check_records(const struct outputs *outputs)
@@ -173,15 +183,13 @@ static void check_records(const struct outputs *outputs)
 void outputs_finish(struct outputs *outputs)
 {
     struct error error;
-    windows_finish(outputs->windows);
+    windows_finish(windows);
     REQUIRE(jsonl_flush(outputs->jsonl, &error));
     check_records(outputs);
     REQUIRE(outputs->pending_count == 0);
-    REQUIRE(outputs->finished == outputs->writer.health->count[HEALTH_OPS]);
+    REQUIRE(outputs->finished == health.count[HEALTH_OPS] - outputs->ops_before);
     REQUIRE(outputs->finished == outputs->in_windows);
-    windows_destroy(outputs->windows);
     jsonl_destroy(outputs->jsonl);
     fclose(outputs->records);
     free(outputs->text);
-    free(outputs);
 }

@@ -6,10 +6,13 @@
 
 struct outputs;
 
-/* Parsing the records and making the dumps is slow, so it is done only if `thorough`. */
-struct outputs *outputs_create(struct privacy *privacy, struct health *health, bool thorough);
-struct op_sink outputs_sink(struct outputs *outputs);
-void outputs_tick(struct outputs *outputs, uint64_t now_ns);
+/* The counters to give to the privacy layer and the decoders. They carry on from input to input. */
+struct health *outputs_health(void);
 
-/* Checks that nothing is left over, and frees it. */
+/* One at a time. Parsing the records and making the dumps is slow, so it needs `thorough`. */
+struct outputs *outputs_start(struct privacy *privacy, bool thorough);
+struct op_sink outputs_sink(struct outputs *outputs);
+void outputs_tick(uint64_t now_ns);
+
+/* Checks that nothing is left over. */
 void outputs_finish(struct outputs *outputs);

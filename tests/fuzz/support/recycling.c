@@ -1,14 +1,13 @@
 /* Linked in place of the functions that map memory and draw seeds. Fresh pages for every input
  * would take most of the time, ASan cannot see the end of a mapping, and a finding must repeat. */
 #include <sanitizer/asan_interface.h>
+#include <stdint.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "base/memory.h"
-#include "fuzz/support/fuzz.h"
-#include "window/window.h"
 
 #define BLOCKS_MOST 512
-#define WINDOWS_MOST 16
 #define RECYCLED_SIZE_MOST (2 * MEGABYTE)
 
 void *mapped_reserve(size_t size) __asm__("__real_memory_reserve");
@@ -16,9 +15,6 @@ void mapped_release(void *memory, size_t size) __asm__("__real_memory_release");
 void *recycled_reserve(size_t size) __asm__("__wrap_memory_reserve");
 void recycled_release(void *memory, size_t size) __asm__("__wrap_memory_release");
 void fixed_randomize(void *memory, size_t size) __asm__("__wrap_memory_randomize");
-struct window *fresh_window(void) __asm__("__real_window_create");
-struct window *recycled_window(void) __asm__("__wrap_window_create");
-void recycle_window(struct window *window) __asm__("__wrap_window_destroy");
 
 /* The search through the spare blocks is no coverage of the product. */
 #define UNTRACED __attribute__((no_sanitize("coverage")))
@@ -28,8 +24,6 @@ static struct {
     size_t size;
 } blocks[BLOCKS_MOST];
 static size_t block_count;
-static struct window *windows[WINDOWS_MOST];
-static size_t window_count;
 
 UNTRACED void *recycled_reserve(size_t size)
 {
@@ -66,16 +60,4 @@ UNTRACED void fixed_randomize(void *memory, size_t size)
         state = state * UINT64_C(6364136223846793005) + 1;
         ((uint8_t *)memory)[i] = state >> 56;
     }
-}
-
-UNTRACED struct window *recycled_window(void)
-{
-    return window_count ? windows[--window_count] : fresh_window();
-}
-
-/* windows_finish() has cleared it. */
-UNTRACED void recycle_window(struct window *window)
-{
-    REQUIRE(window_count < WINDOWS_MOST && !window->end_ns);
-    windows[window_count++] = window;
 }
