@@ -32,7 +32,7 @@ struct privacy {
 struct privacy *privacy_create(const struct privacy_key *key, unsigned reveal, size_t max_memory,
                                struct health *health)
 {
-    struct privacy *privacy = sodium_init() < 0 ? NULL : calloc(1, sizeof *privacy);
+    struct privacy *privacy = sodium_init() < 0 ? NULL : memory_reserve(sizeof *privacy);
     if (!privacy)
         return NULL;
     privacy->reveal = reveal;
@@ -64,7 +64,7 @@ void privacy_destroy(struct privacy *privacy)
     if (privacy->unicode)
         freelocale(privacy->unicode);
     sodium_memzero(privacy->subkeys, sizeof privacy->subkeys);
-    free(privacy);
+    memory_release(privacy, sizeof *privacy);
 }
 
 const char *privacy_key_id(const struct privacy *privacy)
