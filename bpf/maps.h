@@ -116,7 +116,7 @@ CUT_INLINE void cut_read_clock(CUT_PACKET *packet, struct work *work)
 {
     (void)packet;
     work->now_ns = bpf_ktime_get_ns();
-    work->arrived.time_ns = work->now_ns + control.epoch_ns;
+    work->arrived.time_ns = work->now_ns + config.epoch_ns;
 }
 
 CUT_INLINE bool cut_output(CUT_PACKET *packet, struct work *work)

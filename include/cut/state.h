@@ -213,6 +213,7 @@ struct work {
 /* How the loader sets up the BPF programs. */
 struct kernel_config {
     struct cut_config cut;
+    __u64 epoch_ns; /* from CLOCK_MONOTONIC to the slices' times */
     __u32 ring_count;
     __u32 wakeup_bytes; /* a CPU wakes the reader after this much; a timer fetches the rest */
     __u32 verdict;
@@ -221,7 +222,5 @@ struct kernel_config {
 
 /* What the loader changes while they run. */
 struct kernel_control {
-    __u64 epoch_ns; /* from CLOCK_MONOTONIC to the time of day */
     __u32 last_sweep;
-    __u32 padding;
 };

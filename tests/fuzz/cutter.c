@@ -196,7 +196,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         .snap = run.snap,
         .max_memory =
             cutter_memories[reader_u8(step, SETTING_CUTTER_MEMORY) % COUNT_OF(cutter_memories)],
-        .sink = {&run, take_slice, take_tick},
+        .sink = {&run, take_slice, take_tick, NULL},
         .health = &run.health,
     });
     REQUIRE(run.stream && cutter);

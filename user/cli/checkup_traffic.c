@@ -24,7 +24,7 @@ static bool listen_for_a_while(const struct checkup *checkup, struct health *hea
                                struct error *error)
 {
     struct source_config config = checkup_source_config(checkup, health);
-    config.sink = (struct slice_sink){health, count_message, ignore_tick};
+    config.sink = (struct slice_sink){health, count_message, ignore_tick, NULL};
     struct live_config live = checkup->live;
     live.engine = checkup->has_bpf ? ENGINE_SOCKET : ENGINE_PCAP;
     live.ring_size = 32 * MEGABYTE;

@@ -13,6 +13,7 @@ struct pipeline {
     struct decoder *decoder;
     struct stream *stream;
     struct op_sink sink;
+    int64_t shift_ns; /* from the source's steady clock to the time of day */
     void (*tick)(void *context, uint64_t now_ns);
 };
 
@@ -25,6 +26,39 @@ struct pipeline *pipeline_create(const struct pipeline_settings *settings, struc
     return pipeline;
 }
 
+static const struct op *at_time_of_day(const struct pipeline *pipeline, const struct op *op,
+                                       struct op *shifted)
+{
+    if (!pipeline->shift_ns)
+        return op;
+    *shifted = *op;
+    shifted->value[OP_TIME] += pipeline->shift_ns;
+    shifted->end_ns += pipeline->shift_ns;
+    return shifted;
+}
+
+static void pass_request(void *context, const struct op *op)
+{
+    const struct pipeline *pipeline = context;
+    struct op shifted;
+    pipeline->sink.requested(pipeline->sink.context, at_time_of_day(pipeline, op, &shifted));
+}
+
+static void pass_op(void *context, const struct op *op)
+{
+    const struct pipeline *pipeline = context;
+    struct op shifted;
+    pipeline->sink.finished(pipeline->sink.context, at_time_of_day(pipeline, op, &shifted));
+}
+
+static void pass_opaque(void *context, const struct opaque_message *message)
+{
+    const struct pipeline *pipeline = context;
+    struct opaque_message shifted = *message;
+    shifted.time_ns += pipeline->shift_ns;
+    pipeline->sink.opaque(pipeline->sink.context, &shifted);
+}
+
 bool pipeline_start(struct pipeline *pipeline, struct error *error)
 {
     struct privacy_key key;
@@ -34,8 +68,10 @@ bool pipeline_start(struct pipeline *pipeline, struct error *error)
     struct health *health = &pipeline->health;
     pipeline->privacy = privacy_create(&key, pipeline->settings.reveal, memory, health);
     sodium_memzero(&key, sizeof key);
+    struct op_sink sink = {pipeline, pipeline->sink.requested ? pass_request : NULL, pass_op,
+                           pipeline->sink.opaque ? pass_opaque : NULL};
     if (pipeline->privacy)
-        pipeline->decoder = decoder_create(memory, pipeline->privacy, pipeline->sink, health);
+        pipeline->decoder = decoder_create(memory, pipeline->privacy, sink, health);
     if (pipeline->decoder)
         pipeline->stream = stream_create(memory, decoder_frame_sink(pipeline->decoder), health);
     return pipeline->stream || error_set(error, "out of memory; lower --max-memory");
@@ -66,7 +102,12 @@ static void take_tick(void *context, uint64_t now_ns)
     stream_tick(pipeline->stream, now_ns);
     decoder_tick(pipeline->decoder, now_ns);
     if (pipeline->tick)
-        pipeline->tick(pipeline->sink.context, now_ns);
+        pipeline->tick(pipeline->sink.context, now_ns + pipeline->shift_ns);
+}
+
+static void take_shift(void *context, int64_t shift_ns)
+{
+    ((struct pipeline *)context)->shift_ns = shift_ns;
 }
 
 struct source_config pipeline_source_config(struct pipeline *pipeline)
@@ -76,7 +117,10 @@ struct source_config pipeline_source_config(struct pipeline *pipeline)
         .port_count = settings->ports.count,
         .snap = settings->snap,
         .max_memory = settings->max_memory,
-        .sink = {.context = pipeline, .slice = take_slice, .tick = take_tick},
+        .sink = {.context = pipeline,
+                 .slice = take_slice,
+                 .tick = take_tick,
+                 .shifted = take_shift},
         .health = &pipeline->health,
     };
     memcpy(config.ports, settings->ports.ports, sizeof config.ports);

@@ -11,6 +11,7 @@
 #include "base/memory.h"
 #include "source/cut_setup.h"
 #include "source/rings.h"
+#include "source/steady_clock.h"
 
 #ifdef __clang_analyzer__
 /* The analyser assumes that a system header's functions free nothing; this one frees the skeleton.
@@ -25,8 +26,6 @@
 #define RING_SIZE_LEAST ((size_t)1 << 16)
 #define RING_SIZE_MOST ((size_t)1 << 30)
 #define WAKEUP_BYTES_MOST ((size_t)256 << 10)
-#define CLOCK_READING_NS (50 * NS_PER_US)
-#define CLOCK_STEP_NS NS_PER_MS
 
 struct loaded {
     struct bpf_object *object;
@@ -44,7 +43,7 @@ struct kernel_cutter {
     struct work *works; /* one for each possible CPU */
     int cpu_count;
     uint64_t reported[CUT_COUNTER_COUNT];
-    uint64_t epoch_ns;
+    struct steady_clock clock;
     uint64_t tick_step;
     uint64_t next_sweep_ns;
 };
@@ -121,21 +120,6 @@ static bool load_socket(struct kernel_cutter *cutter, const struct kernel_config
     return true;
 }
 
-/* Follows steps of the system clock. Slewing moves both clocks alike. */
-static void follow_clock(struct kernel_cutter *cutter)
-{
-    uint64_t before, epoch_ns;
-    do {
-        before = clock_ns(CLOCK_MONOTONIC);
-        epoch_ns = clock_ns(CLOCK_REALTIME) - before;
-    } while (clock_ns(CLOCK_MONOTONIC) - before > CLOCK_READING_NS);
-    if (llabs((long long)(epoch_ns - cutter->epoch_ns)) < (long long)CLOCK_STEP_NS)
-        return;
-    cutter->epoch_ns = epoch_ns;
-    for (size_t i = 0; i < cutter->loaded_count; i++)
-        __atomic_store_n(&cutter->loaded[i].control->epoch_ns, epoch_ns, __ATOMIC_RELAXED);
-}
-
 static bool load(struct kernel_cutter *cutter, const struct source_config *source,
                  const struct kernel_options *options, struct error *error)
 {
@@ -146,6 +130,7 @@ static bool load(struct kernel_cutter *cutter, const struct source_config *sourc
         ring_size *= 2;
     struct kernel_config config = {
         .cut = cut_setup_config(source),
+        .epoch_ns = cutter->clock.epoch_ns,
         .ring_count = ring_count,
         .wakeup_bytes = ring_size / 8 < WAKEUP_BYTES_MOST ? ring_size / 8 : WAKEUP_BYTES_MOST,
         .verdict = options->drop ? XDP_DROP : XDP_PASS,
@@ -162,7 +147,6 @@ static bool load(struct kernel_cutter *cutter, const struct source_config *sourc
                          "(SMBTRACE_BPF_LOG=1 shows the reason)",
                          strerror(errno));
     }
-    follow_clock(cutter);
     cutter->rings =
         rings_create(bpf_map__fd(map_of(cutter->loaded, "rings")), ring_count, ring_size, error);
     return cutter->rings != NULL;
@@ -177,6 +161,7 @@ struct kernel_cutter *kernel_cutter_create(const struct source_config *config,
     if (cutter) {
         cutter->sink = config->sink;
         cutter->health = config->health;
+        cutter->clock = steady_clock_start();
         cutter->cpu_count = libbpf_num_possible_cpus();
         cutter->works = calloc(cutter->cpu_count, sizeof *cutter->works);
     }
@@ -237,7 +222,7 @@ static void tick(struct kernel_cutter *cutter, uint64_t now_ns)
 
 static void advance(struct kernel_cutter *cutter, uint64_t monotonic_ns)
 {
-    uint64_t now_ns = monotonic_ns + cutter->epoch_ns;
+    uint64_t now_ns = monotonic_ns + cutter->clock.epoch_ns;
     uint64_t step = now_ns / SOURCE_TICK_NS;
     /* One step back is only two CPUs' records crossing. */
     if (step != cutter->tick_step && step + 1 != cutter->tick_step)
@@ -265,7 +250,7 @@ bool kernel_cutter_read(struct kernel_cutter *cutter)
     uint64_t now_ns = clock_ns(CLOCK_MONOTONIC);
     if (now_ns >= cutter->next_sweep_ns) {
         cutter->next_sweep_ns = now_ns + SOURCE_TICK_NS / 2;
-        follow_clock(cutter);
+        steady_clock_follow(&cutter->clock, &cutter->sink);
         sweep(cutter);
     }
     if (!rings_read(cutter->rings, now_ns, BATCH_RECORDS, take_record, cutter))
@@ -284,5 +269,5 @@ void kernel_cutter_finish(struct kernel_cutter *cutter)
         cutter->loaded[0].control->last_sweep = true;
         sweep(cutter);
     }
-    tick(cutter, clock_ns(CLOCK_REALTIME));
+    tick(cutter, steady_clock_now(&cutter->clock));
 }

@@ -8,14 +8,15 @@
 
 #include "base/log.h"
 #include "source/pcap_packet.h"
+#include "source/steady_clock.h"
 
 #define FULL_SNAP_LENGTH 262144
 #define BATCH_PACKETS 4096
 #define BUFFER_TIMEOUT_MS 10
 /* The kernel hands a block over within two timeouts. The rest is slack for its timer. */
 #define DELIVERY_NS (5 * NS_PER_MS * BUFFER_TIMEOUT_MS)
-/* A packet further ahead of the clock than this means that the clock was set back. */
-#define CLOCK_STEP_NS NS_PER_SECOND
+/* A packet further ahead of the clock than this has a wrong time, and is not waited for. */
+#define AHEAD_MOST_NS NS_PER_SECOND
 
 struct port {
     const char *name;
@@ -33,6 +34,9 @@ struct pcap_live {
     struct health *health;
     struct port ports[SOURCE_MAX_INTERFACES];
     size_t port_count;
+    struct slice_sink sink;
+    struct steady_clock clock;
+    uint64_t batch_ns;
     uint64_t last_packet_ns;
     uint64_t drops_counted_ns;
     bool failed;
@@ -52,11 +56,23 @@ static void count_drops(struct pcap_live *live)
     }
 }
 
+static uint64_t steady_time(struct pcap_live *live, uint64_t stamp_ns)
+{
+    uint64_t time_ns = steady_clock_convert(&live->clock, stamp_ns, live->batch_ns);
+    if (time_ns - (live->batch_ns - AHEAD_MOST_NS) < 2 * AHEAD_MOST_NS)
+        return time_ns;
+    /* The system clock may have been set during this batch. */
+    steady_clock_follow(&live->clock, &live->sink);
+    return steady_clock_convert(&live->clock, stamp_ns, live->batch_ns);
+}
+
 static void fetch(struct pcap_live *live, struct port *port)
 {
     int result = pcap_packet_next(port->pcap, &port->next);
     port->has_next = result == 1;
     port->drained = !port->has_next;
+    if (port->has_next)
+        port->next.time_ns = steady_time(live, port->next.time_ns);
     if (result < 0) {
         port->broken = live->failed = true;
         error_set(&live->failure, "%s: the capture broke off (%s); check it with 'ip link'",
@@ -92,6 +108,8 @@ static void pass_packet(struct pcap_live *live, struct port *port)
 static void start_batch(struct pcap_live *live)
 {
     struct epoll_event events[SOURCE_MAX_INTERFACES];
+    steady_clock_follow(&live->clock, &live->sink);
+    live->batch_ns = steady_clock_now(&live->clock);
     epoll_wait(live->source.fd, events, SOURCE_MAX_INTERFACES, 0);
     for (size_t i = 0; i < live->port_count; i++)
         live->ports[i].drained = live->ports[i].broken;
@@ -99,14 +117,14 @@ static void start_batch(struct pcap_live *live)
 
 static bool is_past(uint64_t time_ns, uint64_t horizon_ns)
 {
-    return time_ns <= horizon_ns || time_ns - horizon_ns > CLOCK_STEP_NS;
+    return time_ns <= horizon_ns || time_ns - horizon_ns > AHEAD_MOST_NS;
 }
 
 static enum source_state live_read(struct source *source, struct error *error)
 {
     struct pcap_live *live = (struct pcap_live *)source;
     /* Every packet from before this time has been delivered. */
-    uint64_t horizon_ns = clock_ns(CLOCK_REALTIME) - DELIVERY_NS;
+    uint64_t horizon_ns = steady_clock_now(&live->clock) - DELIVERY_NS;
     start_batch(live);
     if (horizon_ns - live->drops_counted_ns >= SOURCE_TICK_NS) {
         live->drops_counted_ns = horizon_ns;
@@ -132,7 +150,7 @@ static enum source_state live_read(struct source *source, struct error *error)
 static void live_finish(struct source *source)
 {
     struct pcap_live *live = (struct pcap_live *)source;
-    uint64_t end_ns = clock_ns(CLOCK_REALTIME);
+    uint64_t end_ns = steady_clock_now(&live->clock);
     count_drops(live);
     nanosleep(&(struct timespec){.tv_nsec = DELIVERY_NS}, NULL);
     start_batch(live);
@@ -217,6 +235,8 @@ struct source *source_open_pcap(const struct source_config *config, const struct
                                       .finish = live_finish,
                                       .destroy = live_destroy};
     capture->health = config->health;
+    capture->sink = config->sink;
+    capture->clock = steady_clock_start();
     capture->cutter = native_cutter_create(config);
     bool good = capture->cutter != NULL;
     while (good && capture->port_count < live->interface_count) {

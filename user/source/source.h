@@ -18,8 +18,10 @@ struct slice_sink {
     void (*slice)(void *context, const struct slice *slice);
     /* Packet time has reached now_ns, and `health` holds all that came before it. Called before
      * the first slice, whenever time enters another SOURCE_TICK_NS step, and at the end. It can
-     * leap, and go back when a clock was set. */
+     * leap, and go back in a file. */
     void (*tick)(void *context, uint64_t now_ns);
+    /* Optional. A live source's times never step: the time of day is now this far ahead of them. */
+    void (*shifted)(void *context, int64_t shift_ns);
 };
 
 /* Lets the owner work while a capture file's pipe is silent. It is called between packets, returns

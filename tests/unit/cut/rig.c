@@ -71,7 +71,7 @@ static struct rig *create(struct source_config *config)
                                      .port_count = 2,
                                      .snap = SNAP_DEFAULT,
                                      .max_memory = MAX_MEMORY_LEAST,
-                                     .sink = {rig, take_slice, take_tick},
+                                     .sink = {rig, take_slice, take_tick, NULL},
                                      .health = &rig->health};
     return rig;
 }
