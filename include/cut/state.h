@@ -118,7 +118,7 @@ struct flow {
 struct bucket {
     __u32 lock;
     __u32 tags[FLOW_WAYS];
-};
+} __attribute__((aligned(8))); /* flows follow the buckets in memory */
 
 /* A segment's payload, in the packet or held back in a repair. */
 struct piece {

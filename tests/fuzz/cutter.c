@@ -24,7 +24,7 @@ enum {
     STEP_PAYLOAD = 12,
 };
 
-#define CONNECTIONS 32 /* their flows overfill one bucket */
+#define CONNECTIONS FLOW_WAYS /* their flows overfill one bucket */
 #define HEADERS 40
 #define PAYLOAD_MOST (UINT16_MAX - HEADERS)
 #define FIRST_CLIENT_PORT 0xC000

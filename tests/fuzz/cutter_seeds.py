@@ -46,7 +46,7 @@ def seeds():
     for frames in rare + [piece for whole in conversations() for piece in novel_pieces(whole, 4)]:
         yield from seeds_of(frames, chance)
     crowd = segments_of([(0, b"\x85\0\0\0"), (1, b"\x85\0\0\0")], LITERAL_MOST)[2:4]
-    yield script(bytes(7), (step for number in range(20) for step in steps_of(crowd, number)))
+    yield script(bytes(7), (step for number in range(40) for step in steps_of(crowd, number)))
 
 
 if __name__ == "__main__":
