@@ -51,8 +51,9 @@ struct trace_encoder;
 struct trace_encoder *trace_encoder_create(unsigned reveal);
 void trace_encoder_destroy(struct trace_encoder *encoder);
 
-/* Forgets the file so far, and gives the first bytes of a new one. */
-struct reader trace_encoder_begin(struct trace_encoder *encoder);
+/* Forgets the file so far, and gives the first bytes of a new one. Of `info` it takes the sensor
+ * and the key_id, which are columns too. */
+struct reader trace_encoder_begin(struct trace_encoder *encoder, const struct trace_info *info);
 struct reader trace_encoder_group(struct trace_encoder *encoder, const struct trace_batch *batch);
 
 /* Takes back the last group, whose bytes could not be written. */

@@ -1,0 +1,46 @@
+/* Numbers distinct keys from 0, in the order in which they first appear. */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#define KEY_SET_ABSENT UINT32_MAX
+
+struct key_set {
+    uint64_t *keys;
+    uint32_t *slots; /* a key's number plus 1 */
+    size_t count;
+    size_t limit;
+    size_t slot_mask;
+    unsigned shift;
+    uint64_t multiplier; /* secret, against forced collisions */
+};
+
+/* The caller keeps to `limit`. Memory is taken as it is used. Free the set after a failure too. */
+bool key_set_init(struct key_set *set, size_t limit);
+void key_set_free(struct key_set *set);
+void key_set_clear(struct key_set *set);
+
+static inline uint32_t *key_set_slot(const struct key_set *set, uint64_t key)
+{
+    size_t at = key * set->multiplier >> set->shift;
+    while (set->slots[at] && set->keys[set->slots[at] - 1] != key)
+        at = (at + 1) & set->slot_mask;
+    return &set->slots[at];
+}
+
+static inline uint32_t key_set_find(const struct key_set *set, uint64_t key)
+{
+    return *key_set_slot(set, key) - 1;
+}
+
+static inline uint32_t key_set_add(struct key_set *set, uint64_t key)
+{
+    uint32_t *slot = key_set_slot(set, key);
+    if (!*slot) {
+        set->keys[set->count++] = key;
+        *slot = (uint32_t)set->count;
+    }
+    return *slot - 1;
+}
