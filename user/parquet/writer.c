@@ -114,11 +114,12 @@ static void put_unsigned_type(struct thrift_writer *out, enum converted_type typ
     thrift_end(out);
 }
 
+/* The times are UTC, but DuckDB cuts those that are marked so to microseconds. */
 static void put_timestamp_type(struct thrift_writer *out)
 {
     thrift_begin(out, SCHEMA_LOGICAL_TYPE);
     thrift_begin(out, LOGICAL_TIMESTAMP);
-    thrift_put_bool(out, TIMESTAMP_IS_UTC, true);
+    thrift_put_bool(out, TIMESTAMP_IS_UTC, false);
     thrift_begin(out, TIMESTAMP_UNIT);
     thrift_put_empty(out, UNIT_NANOS);
     thrift_end(out);
