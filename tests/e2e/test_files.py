@@ -159,5 +159,5 @@ def test_what_is_no_capture_gets_one_line(kind, tmp_path, state_home):
 def test_the_other_files_are_still_read(recording, whole, tmp_path):
     result = run_smbtrace("export", tmp_path / "absent\x1b[2J", recording, tmp_path)
     assert (result.status, result.output) == (1, whole.output)
-    folder, absent, total = result.messages
+    absent, folder, total = result.messages
     assert "is a folder" in folder and "absent?[2J: No such file" in absent and "2 of 3" in total

@@ -4,6 +4,7 @@
 #include <stdarg.h>
 #include <stdio.h>
 
+#include "base/progress.h"
 #include "base/text.h"
 
 __attribute__((format(printf, 2, 0))) static void log_line(const char *level, const char *format,
@@ -12,6 +13,7 @@ __attribute__((format(printf, 2, 0))) static void log_line(const char *level, co
     char line[2048];
     vsnprintf(line, sizeof line, format, arguments);
     text_make_printable(line);
+    progress_erase();
     fprintf(stderr, "%s: %s%s\n", program_invocation_short_name, level, line);
 }
 

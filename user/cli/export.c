@@ -1,123 +1,173 @@
 #include <errno.h>
 #include <stdlib.h>
-#include <unistd.h>
 
 #include "base/log.h"
 #include "cli/commands.h"
-#include "cli/loop.h"
-#include "cli/pipeline.h"
+#include "cli/filter_options.h"
 #include "cli/summary.h"
+#include "query/query.h"
+#include "store/csv.h"
 #include "store/jsonl.h"
+#include "store/trace_file.h"
+
+enum export_format {
+    EXPORT_JSONL,
+    EXPORT_CSV,
+};
 
 struct export_settings {
     unsigned format;
+    const char *output;
+    struct filter filter;
     struct pipeline_settings pipeline;
 };
 
 struct exporter {
-    struct loop loop;
-    struct pipeline *pipeline;
-    struct source *source;
-    struct jsonl *jsonl;
-    bool reader_left;
+    FILE *out;
+    struct csv *csv;
+    struct jsonl *jsonl; /* one for each origin, since its keys depend on what is revealed */
+    unsigned origin_serial;
+    int failure; /* an errno */
+    struct error error;
 };
 
 static bool set_format(void *field, const char *value, struct error *error)
 {
-    static const char *const formats[] = {"jsonl", NULL};
+    static const char *const formats[] = {[EXPORT_JSONL] = "jsonl", [EXPORT_CSV] = "csv", NULL};
     return option_choose(formats, value, field, error);
 }
 
+#define FIELD(name) offsetof(struct export_settings, name)
+
 static const struct option_spec export_options[] = {
-    {"format", 0, "NAME", set_format, offsetof(struct export_settings, format),
-     "jsonl: one JSON object a line (the default)"},
+    {"format", 0, "NAME", set_format, FIELD(format),
+     "jsonl: one JSON object a line (the default); csv: a header, then one row a line"},
+    {"output", 'o', "FILE", option_text, FIELD(output),
+     "Write to this file instead of standard output"},
     {0},
 };
 
 static const struct command_spec export_command = {
     .name = "smbtrace export",
     .usage = "[OPTION]... INPUT...",
-    .description = "Print one record for each operation, as it ends. An INPUT is a pcap or pcapng "
-                   "file, plain, gzip or zstd, or - for standard input. Several are read as one "
-                   "capture, in time order.",
+    .description = "Print one record for each operation, as it ends. An INPUT is an archive or "
+                   "another folder, a trace file, a pcap or pcapng file (plain, gzip or zstd), or "
+                   "- for standard input. Several captures are read as one, in time order. A LIST "
+                   "has commas, or repeats its option.",
     .examples = "smbtrace export office.pcap.gz > ops.jsonl\n"
-                "smbtrace export --reveal clients,shares ring-*.pcap\n"
-                "tcpdump -i eth1 -U -w - | smbtrace export -",
-    .groups = {{export_options, 0}, {pipeline_options, offsetof(struct export_settings, pipeline)}},
+                "smbtrace export archive --since 2h --slower-than 20ms\n"
+                "smbtrace export archive --share projects --format csv -o projects.csv\n"
+                "tcpdump -i eth1 -U -w - | smbtrace export --reveal clients,shares -",
+    .groups = {{export_options, 0},
+               {filter_options, FIELD(filter)},
+               {pipeline_options, FIELD(pipeline)}},
 };
 
-static void write_op(void *context, const struct op *op)
+static bool fail(struct exporter *exporter, const char *action, const char *object)
 {
-    struct exporter *exporter = context;
-    if (!jsonl_write(exporter->jsonl, op))
-        exporter->loop.stopping = true;
+    exporter->failure = errno;
+    return error_set(&exporter->error, "cannot %s %s: %s", action, object, strerror(errno));
 }
 
-static void flush_while_idle(void *context)
+static bool flush(void *context)
 {
     struct exporter *exporter = context;
-    struct error reported_at_the_end;
-    if (exporter->jsonl && !jsonl_flush(exporter->jsonl, &reported_at_the_end))
-        exporter->loop.stopping = true;
+    if ((exporter->csv && !csv_flush(exporter->csv, &exporter->error)) ||
+        (exporter->jsonl && !jsonl_flush(exporter->jsonl, &exporter->error)))
+        exporter->failure = errno;
+    return !exporter->failure;
 }
 
-static void notice_reader_left(void *context)
+static bool change_origin(struct exporter *exporter, const struct origin *origin)
 {
-    struct exporter *exporter = context;
-    exporter->reader_left = exporter->loop.stopping = true;
-}
-
-static bool start(struct exporter *exporter, const struct export_settings *settings,
-                  struct operands inputs, struct error *error)
-{
-    struct op_sink sink = {.context = exporter, .finished = write_op};
-    exporter->pipeline = pipeline_create(&settings->pipeline, sink, NULL);
-    if (!exporter->pipeline)
-        return error_set(error, "out of memory");
-    struct source_config config = pipeline_source_config(exporter->pipeline);
-    config.waiter = loop_waiter(&exporter->loop);
-    exporter->source = source_open_files(&config, inputs.values, inputs.count, error);
-    if (!exporter->source || !pipeline_start(exporter->pipeline, error))
+    exporter->origin_serial = origin->serial;
+    if (exporter->csv) {
+        csv_set_origin(exporter->csv, origin->key_id, origin->names);
+        return true;
+    }
+    if (!flush(exporter))
         return false;
-    struct privacy *privacy = pipeline_privacy(exporter->pipeline);
-    exporter->jsonl = jsonl_create(stdout, privacy_key_id(privacy), settings->pipeline.reveal,
-                                   privacy_names(privacy));
-    return exporter->jsonl || error_set(error, "out of memory");
+    jsonl_destroy(exporter->jsonl);
+    exporter->jsonl = jsonl_create(exporter->out, origin->key_id, origin->reveal, origin->names);
+    return exporter->jsonl || fail(exporter, "write", "the records");
 }
 
-static bool run_to_the_end(struct exporter *exporter, struct error *error)
+static bool write_ops(void *context, const struct origin *origin, const struct op *ops,
+                      size_t count)
 {
-    bool good = loop_run(&exporter->loop, exporter->source, error);
-    pipeline_finish(exporter->pipeline);
-    struct error write_error;
-    if (!jsonl_flush(exporter->jsonl, &write_error)) {
-        if (errno != EPIPE)
-            return error_set(error, "%s", write_error.text);
-        exporter->reader_left = true;
-    }
-    if (!exporter->reader_left) {
-        summary_warn(pipeline_health(exporter->pipeline), 0);
-        summary_print_losses(pipeline_health(exporter->pipeline));
-    }
+    struct exporter *exporter = context;
+    bool good = origin->serial == exporter->origin_serial || change_origin(exporter, origin);
+    for (size_t i = 0; good && i < count; i++)
+        good = exporter->csv ? csv_write(exporter->csv, &ops[i])
+                             : jsonl_write(exporter->jsonl, &ops[i]);
     return good;
 }
 
-static bool run_export(const struct export_settings *settings, struct operands inputs,
-                       struct error *error)
+static bool open_output(struct exporter *exporter, const struct export_settings *settings,
+                        const struct query *query)
 {
-    struct exporter exporter = {
-        .loop = {.context = &exporter, .ready = notice_reader_left, .idle = flush_while_idle}};
-    if (!loop_open(&exporter.loop, error))
+    if (settings->output && query_reads(query, settings->output)) {
+        exporter->failure = EEXIST;
+        return error_set(&exporter->error, "%s: is an input; give -o another file",
+                         settings->output);
+    }
+    exporter->out = settings->output ? fopen(settings->output, "we") : stdout;
+    if (!exporter->out)
+        return fail(exporter, "create", settings->output);
+    if (settings->format != EXPORT_CSV)
+        return true;
+    exporter->csv = csv_create(exporter->out, query_result(query)->reveal);
+    return exporter->csv || fail(exporter, "write", "the records");
+}
+
+static void close_output(struct exporter *exporter)
+{
+    flush(exporter);
+    csv_destroy(exporter->csv);
+    jsonl_destroy(exporter->jsonl);
+    if (exporter->out && exporter->out != stdout && fclose(exporter->out) && !exporter->failure)
+        fail(exporter, "write", "the records");
+}
+
+static void print_summary(const struct query_result *result, const struct filter *filter)
+{
+    /* A part of an archive can hold ops whose packets were counted in the file before. */
+    const uint64_t *count = result->health.count;
+    if (result->files_covered && (count[HEALTH_PACKETS] || !result->ops_taken))
+        summary_warn(&result->health, 0);
+    summary_print_losses(&result->health);
+    if (result->files_recovered)
+        log_note("trace files recovered after a crash, whose last seconds may be missing: %zu",
+                 result->files_recovered);
+    if (!result->ops_taken && filter_fields(filter) && !result->failed && !result->stopped)
+        log_note("no op passed the filters");
+}
+
+static bool run_export(const struct export_settings *settings, struct operands inputs)
+{
+    struct exporter exporter = {0};
+    struct query *query = query_open(&(struct query_request){
+        .inputs = inputs,
+        .filter = &settings->filter,
+        .pipeline = &settings->pipeline,
+        .fields = TRACE_ALL_FIELDS,
+        .needs_ops = true,
+        .streams_to_stdout = !settings->output,
+        .sink = {.context = &exporter, .take = write_ops, .idle = flush},
+    });
+    if (!query)
         return false;
-    /* With no events asked for, poll() reports only that the pipe has lost its reader. */
-    exporter.loop.watched.fd = STDOUT_FILENO;
-    bool good = start(&exporter, settings, inputs, error) && run_to_the_end(&exporter, error);
-    if (exporter.source)
-        exporter.source->destroy(exporter.source);
-    pipeline_destroy(exporter.pipeline);
-    if (exporter.jsonl)
-        jsonl_destroy(exporter.jsonl);
-    loop_close(&exporter.loop);
+    if (open_output(&exporter, settings, query))
+        query_run(query);
+    close_output(&exporter);
+    const struct query_result *result = query_result(query);
+    bool write_failed = exporter.failure && exporter.failure != EPIPE;
+    if (write_failed)
+        log_error("%s", exporter.error.text);
+    if (!exporter.failure && !result->reader_left)
+        print_summary(result, &settings->filter);
+    bool good = !write_failed && !result->failed;
+    query_close(query);
     return good;
 }
 
@@ -129,10 +179,12 @@ int command_export(int argc, char **argv)
     if (!options_parse(&export_command, argc, argv, &settings, &inputs, &status))
         return status;
     if (!inputs.count)
-        return options_usage_error(&export_command, "an INPUT is missing: a capture file, or -");
+        return options_usage_error(
+            &export_command, "an INPUT is missing: an archive, a trace or capture file, or -");
     struct error error;
-    if (run_export(&settings, inputs, &error))
-        return EXIT_SUCCESS;
-    log_error("%s", error.text);
-    return EXIT_FAILURE;
+    if (!filter_check(&settings.filter, &error))
+        return options_usage_error(&export_command, "%s", error.text);
+    if (settings.output && strcmp(settings.output, "-") == 0)
+        settings.output = NULL;
+    return run_export(&settings, inputs) ? EXIT_SUCCESS : EXIT_FAILURE;
 }

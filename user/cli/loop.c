@@ -47,6 +47,11 @@ static void turn(struct loop *loop, int source_fd, bool may_wait)
         loop->ready(loop->context);
 }
 
+void loop_check(struct loop *loop)
+{
+    turn(loop, -1, false);
+}
+
 static bool wait_for_pipe(void *context, int fd)
 {
     struct loop *loop = context;

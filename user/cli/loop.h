@@ -24,5 +24,8 @@ void loop_close(struct loop *loop);
 /* For source_config: keeps the loop turning while a pipe is silent. */
 struct pipe_waiter loop_waiter(struct loop *loop);
 
+/* For work outside loop_run(): looks at the signals and `watched`, without waiting. */
+void loop_check(struct loop *loop);
+
 /* Ends with the source's finish(). False when the source failed. */
 bool loop_run(struct loop *loop, struct source *source, struct error *error);

@@ -186,6 +186,18 @@ bool privacy_key_load(struct privacy_key *key, const char *path, struct error *e
     return read_key(key, chosen, error);
 }
 
+bool privacy_key_read(struct privacy_key *key, const char *path, struct error *error)
+{
+    char chosen[PATH_MAX] = "";
+    if (sodium_init() < 0)
+        return error_set(error, "cannot start libsodium");
+    if (!choose_path(path, chosen, error))
+        return false;
+    if (access(chosen, F_OK) != 0 && errno == ENOENT)
+        return error_set(error, "there is no key in %s", chosen);
+    return read_key(key, chosen, error);
+}
+
 /* realpath() for a path whose end does not exist yet. The root is "". */
 static bool resolve(const char *path, char resolved[PATH_MAX])
 {

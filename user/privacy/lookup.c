@@ -68,16 +68,15 @@ bool privacy_parse_reveal(const char *list, unsigned *reveal, struct error *erro
     return true;
 }
 
-static uint64_t address_token(struct privacy *privacy, enum token_kind kind, const char *text)
+bool privacy_parse_address(const char *text, uint32_t address[4])
 {
     /* Brackets and a zone are no part of an IPv6 address. */
     char bare[INET6_ADDRSTRLEN + 1];
     text += text[0] == '[' && text[strlen(text) - 1] == ']';
     snprintf(bare, sizeof bare, "%.*s", (int)strcspn(text, "%]"), text);
-    uint32_t address[4] = {0, 0, htonl(0xFFFF), 0};
-    if (inet_pton(AF_INET, bare, &address[3]) != 1 && inet_pton(AF_INET6, bare, address) != 1)
-        return 0;
-    return privacy_address(privacy, kind, address);
+    address[0] = address[1] = 0;
+    address[2] = htonl(0xFFFF);
+    return inet_pton(AF_INET, bare, &address[3]) == 1 || inet_pton(AF_INET6, bare, address) == 1;
 }
 
 /* `room` takes `size` units. The name is empty when the text is not UTF-8. */
@@ -142,7 +141,8 @@ bool privacy_token_of_text(struct privacy *privacy, enum token_kind kind, const 
                            uint64_t *token, struct error *error)
 {
     if (kind == TOKEN_CLIENT || kind == TOKEN_SERVER) {
-        *token = address_token(privacy, kind, text);
+        uint32_t address[4];
+        *token = privacy_parse_address(text, address) ? privacy_address(privacy, kind, address) : 0;
         return *token || error_set(error, "'%s' is not an IPv4 or IPv6 address", text);
     }
     size_t size = strlen(text);

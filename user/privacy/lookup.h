@@ -9,6 +9,9 @@ bool privacy_parse_kind(const char *text, enum token_kind *kind, struct error *e
 /* A list such as "clients,shares", or "all" or "none", to a set of enum reveal. */
 bool privacy_parse_reveal(const char *list, unsigned *reveal, struct error *error);
 
+/* IPv4 or IPv6, as privacy_address() takes it. */
+bool privacy_parse_address(const char *text, uint32_t address[4]);
+
 /* The token that the name has on the wire, or the index of an extension that stays in clear.
  * Files and folders are \\server\share\path or share\path, with either slash. */
 bool privacy_token_of_text(struct privacy *privacy, enum token_kind kind, const char *text,

@@ -62,6 +62,9 @@ struct names;
 /* Reads the key, or makes it at first use. A NULL path means the default place. */
 bool privacy_key_load(struct privacy_key *key, const char *path, struct error *error);
 
+/* The same, but it never makes one. */
+bool privacy_key_read(struct privacy_key *key, const char *path, struct error *error);
+
 /* Fails when the key at `path` lies, or would be made, inside the folder `archive`. Neither has to
  * exist: call it before privacy_key_load(). */
 bool privacy_key_check_outside(const char *path, const char *archive, struct error *error);

@@ -97,15 +97,22 @@ enum capture_file_result capture_file_open(struct capture_file **file, const cha
                                            struct pipe_waiter waiter, struct packet *packet,
                                            struct error *error)
 {
-    enum capture_file_result result = CAPTURE_FILE_FAILED;
+    *file = NULL;
+    struct input *input = input_open(path, waiter, error);
+    return input ? capture_file_adopt(file, input, packet, error) : CAPTURE_FILE_FAILED;
+}
+
+enum capture_file_result capture_file_adopt(struct capture_file **file, struct input *input,
+                                            struct packet *packet, struct error *error)
+{
     *file = calloc(1, sizeof **file);
     if (!*file) {
-        error_set(error, "%s: out of memory", path);
-        return result;
+        error_set(error, "%s: out of memory", input_name(input));
+        input_close(input);
+        return CAPTURE_FILE_FAILED;
     }
-    (*file)->input = input_open(path, waiter, error);
-    if ((*file)->input)
-        result = start_reading(*file, packet, error);
+    (*file)->input = input;
+    enum capture_file_result result = start_reading(*file, packet, error);
     if (result != CAPTURE_FILE_PACKET) {
         capture_file_close(*file);
         *file = NULL;

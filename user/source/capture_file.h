@@ -12,11 +12,15 @@ enum capture_file_result {
 };
 
 struct capture_file;
+struct input;
 
 /* Opens the file and reads its first packet. `*file` is NULL unless there is one. */
 enum capture_file_result capture_file_open(struct capture_file **file, const char *path,
                                            struct pipe_waiter waiter, struct packet *packet,
                                            struct error *error);
+/* The same for an input that is open, and at most peeked at. It takes the input over. */
+enum capture_file_result capture_file_adopt(struct capture_file **file, struct input *input,
+                                            struct packet *packet, struct error *error);
 void capture_file_close(struct capture_file *file);
 
 /* The packet's bytes are valid until the next call. */

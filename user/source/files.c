@@ -4,12 +4,14 @@
 
 #include "base/log.h"
 #include "source/capture_file.h"
+#include "source/input.h"
 
 #define MAX_MERGED 64
 #define BATCH_PACKETS 4096
 
 struct member {
     const char *path;
+    struct input **opened;     /* the caller's place for it, during source_open_inputs() */
     struct capture_file *file; /* NULL before its turn, unless it cannot be opened twice */
     struct packet next;        /* before its turn, only the time counts */
 };
@@ -53,9 +55,15 @@ static bool take_result(struct files *files, enum capture_file_result result,
 static bool open_member(struct files *files, struct member *member)
 {
     struct error error;
-    return take_result(
-        files, capture_file_open(&member->file, member->path, files->waiter, &member->next, &error),
-        &error);
+    struct input *input = member->opened ? *member->opened : NULL;
+    if (input)
+        *member->opened = NULL;
+    member->opened = NULL;
+    enum capture_file_result result =
+        input
+            ? capture_file_adopt(&member->file, input, &member->next, &error)
+            : capture_file_open(&member->file, member->path, files->waiter, &member->next, &error);
+    return take_result(files, result, &error);
 }
 
 static void close_member(struct member *member)
@@ -74,10 +82,10 @@ static int compare_members(const void *left, const void *right)
     return strverscmp(a->path, b->path);
 }
 
-static void order_members(struct files *files, const char *const *paths)
+static void order_members(struct files *files, const char *const *paths, struct input **opened)
 {
     for (size_t i = 0; i < files->input_count; i++)
-        files->members[i].path = paths[i];
+        files->members[i] = (struct member){.path = paths[i], .opened = opened ? &opened[i] : NULL};
     qsort(files->members, files->input_count, sizeof *files->members, compare_members);
     const char *previous = NULL;
     for (size_t i = 0; i < files->input_count && !files->stopped; i++) {
@@ -165,8 +173,8 @@ static void files_destroy(struct source *source)
     free(files);
 }
 
-struct source *source_open_files(const struct source_config *config, const char *const *paths,
-                                 size_t count, struct error *error)
+static struct source *open_source(const struct source_config *config, const char *const *paths,
+                                  struct input **opened, size_t count, struct error *error)
 {
     error_set(error, "out of memory; lower --max-memory");
     struct files *files = calloc(1, sizeof *files + count * sizeof *files->members);
@@ -178,11 +186,26 @@ struct source *source_open_files(const struct source_config *config, const char 
     files->input_count = count;
     files->cutter = native_cutter_create(config);
     if (files->cutter) {
-        order_members(files, paths);
+        order_members(files, paths, opened);
         if (files->member_count || !files->failed_count)
             return &files->source;
         *error = files->failure;
     }
     files_destroy(&files->source);
     return NULL;
+}
+
+struct source *source_open_files(const struct source_config *config, const char *const *paths,
+                                 size_t count, struct error *error)
+{
+    return open_source(config, paths, NULL, count, error);
+}
+
+struct source *source_open_inputs(const struct source_config *config, const char *const *paths,
+                                  struct input **opened, size_t count, struct error *error)
+{
+    struct source *source = open_source(config, paths, opened, count, error);
+    for (size_t i = 0; i < count; i++)
+        input_close(opened[i]);
+    return source;
 }

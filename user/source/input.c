@@ -162,6 +162,11 @@ bool input_can_reopen(const struct input *input)
     return input->is_regular && !input->is_stdin;
 }
 
+int input_plain_file(const struct input *input)
+{
+    return input_can_reopen(input) && !input->decompressor ? input->fd : -1;
+}
+
 struct reader input_peek(struct input *input, size_t count)
 {
     size_t *size = &input->peeked.size;

@@ -28,6 +28,9 @@ const char *input_name(const struct input *input);
 /* False for pipes and standard input, whose bytes come only once. */
 bool input_can_reopen(const struct input *input);
 
+/* The descriptor of a named, regular file that is not compressed; otherwise -1. */
+int input_plain_file(const struct input *input);
+
 /* The first `count` bytes, or all there are. Call it before input_stream(). */
 struct reader input_peek(struct input *input, size_t count);
 

@@ -85,3 +85,9 @@ struct source *source_open_pcap(const struct source_config *config, const struct
 /* "-" is standard input. */
 struct source *source_open_files(const struct source_config *config, const char *const *paths,
                                  size_t count, struct error *error);
+
+struct input;
+
+/* The same, where `opened` may hold an input for a path, which it takes over. */
+struct source *source_open_inputs(const struct source_config *config, const char *const *paths,
+                                  struct input **opened, size_t count, struct error *error);

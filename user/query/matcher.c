@@ -1,0 +1,200 @@
+#include "query/matcher.h"
+
+#include <sodium.h>
+#include <stdlib.h>
+
+#include "op/fields.h"
+#include "privacy/lookup.h"
+
+#define VERDICT_SLOTS 1024
+
+struct verdict {
+    uint64_t token;
+    bool wanted;
+};
+
+struct party {
+    const struct filter_names *typed;
+    enum op_field field;
+    const char *plain;                 /* the first name that is no token, or NULL */
+    uint64_t hashed[FILTER_NAMES_MAX]; /* the plain names under matcher.privacy */
+    bool by_stored_name;
+    struct verdict verdicts[VERDICT_SLOTS];
+};
+
+struct matcher {
+    const struct filter *filter;
+    /* Without the key it has one of zeros: equal tokens still mean equal names, however they
+     * are spelled. */
+    struct privacy *privacy;
+    bool has_key;
+    struct error key_failure;
+    struct health health;
+    struct names *names;
+    size_t party_count;
+    struct party parties[FILTER_PARTY_COUNT];
+};
+
+static bool open_privacy(struct matcher *matcher, const char *key_path, struct error *error)
+{
+    struct privacy_key key;
+    matcher->has_key = privacy_key_read(&key, key_path, &matcher->key_failure);
+    if (!matcher->has_key)
+        sodium_memzero(&key, sizeof key);
+    matcher->privacy = privacy_create(&key, 0, 0, &matcher->health);
+    sodium_memzero(&key, sizeof key);
+    return matcher->privacy || error_set(error, "out of memory");
+}
+
+static bool hash_names(struct matcher *matcher, struct party *party, const char *key_path,
+                       struct error *error)
+{
+    for (size_t i = 0; i < party->typed->count; i++) {
+        const struct filter_name *name = &party->typed->names[i];
+        if (name->token)
+            continue;
+        if (!party->plain)
+            party->plain = name->text;
+        if (!matcher->privacy && !open_privacy(matcher, key_path, error))
+            return false;
+        if (!privacy_token_of_text(matcher->privacy, field_info[party->field].token_kind,
+                                   name->text, &party->hashed[i], error))
+            return false;
+    }
+    return true;
+}
+
+struct matcher *matcher_create(const struct filter *filter, const char *key_path,
+                               struct error *error)
+{
+    struct matcher *matcher = calloc(1, sizeof *matcher);
+    if (!matcher) {
+        error_set(error, "out of memory");
+        return NULL;
+    }
+    matcher->filter = filter;
+    for (int kind = 0; kind < FILTER_PARTY_COUNT; kind++) {
+        if (!filter->parties[kind].count)
+            continue;
+        struct party *party = &matcher->parties[matcher->party_count++];
+        party->typed = &filter->parties[kind];
+        party->field = filter_party_fields[kind];
+        if (!hash_names(matcher, party, key_path, error)) {
+            matcher_destroy(matcher);
+            return NULL;
+        }
+    }
+    return matcher;
+}
+
+void matcher_destroy(struct matcher *matcher)
+{
+    if (matcher)
+        privacy_destroy(matcher->privacy);
+    free(matcher);
+}
+
+static bool refuse_name(const struct matcher *matcher, const struct party *party,
+                        const char *key_id, struct error *error)
+{
+    struct error cause = matcher->key_failure;
+    if (matcher->has_key)
+        error_set(&cause, "the key at hand is %s", privacy_key_id(matcher->privacy));
+    return error_set(error,
+                     "--%s '%s' needs the key %s that this was made with, but %s; give that key "
+                     "with --key, or the name's token",
+                     field_info[party->field].name, party->plain, key_id, cause.text);
+}
+
+bool matcher_bind(struct matcher *matcher, const struct origin *origin, struct error *error)
+{
+    bool same_key = matcher->has_key && !strcmp(privacy_key_id(matcher->privacy), origin->key_id);
+    matcher->names = origin->names;
+    for (size_t i = 0; i < matcher->party_count; i++) {
+        struct party *party = &matcher->parties[i];
+        memset(party->verdicts, 0, sizeof party->verdicts);
+        party->by_stored_name = party->plain && !same_key;
+        if (party->by_stored_name && !field_is_revealed(party->field, origin->reveal))
+            return refuse_name(matcher, party, origin->key_id, error);
+    }
+    return true;
+}
+
+static bool party_takes(struct matcher *matcher, struct party *party, uint64_t token)
+{
+    struct verdict *verdict = &party->verdicts[token % VERDICT_SLOTS];
+    if (verdict->token == token)
+        return verdict->wanted;
+    uint64_t hashed = token;
+    bool settled = true;
+    if (party->by_stored_name) {
+        const char *name = names_find(matcher->names, token);
+        struct error ignored;
+        settled =
+            name && privacy_token_of_text(matcher->privacy, field_info[party->field].token_kind,
+                                          name, &hashed, &ignored);
+    }
+    bool wanted = false;
+    for (size_t i = 0; i < party->typed->count; i++)
+        wanted |= token == party->typed->names[i].token || (settled && hashed == party->hashed[i]);
+    if (settled)
+        *verdict = (struct verdict){token, wanted};
+    return wanted;
+}
+
+bool matcher_takes(struct matcher *matcher, const struct op *op)
+{
+    const struct filter *filter = matcher->filter;
+    uint64_t time_ns = op_get_or(op, OP_TIME, 0);
+    uint64_t command = op_get_or(op, OP_CMD, COMMAND_LIMIT);
+    if (!filter_overlaps(filter, time_ns, time_ns) || (filter->errors && !op_is(op, OP_ERROR, 1)))
+        return false;
+    if (filter->slower_than.given && op_get_or(op, OP_RT_NS, 0) <= filter->slower_than.ns)
+        return false;
+    if (filter->commands.given && (command >= COMMAND_LIMIT || !filter->commands.wanted[command]))
+        return false;
+    for (size_t i = 0; i < matcher->party_count; i++) {
+        struct party *party = &matcher->parties[i];
+        if (!op_has(op, party->field) || !party_takes(matcher, party, op->value[party->field]))
+            return false;
+    }
+    return true;
+}
+
+static bool may_exceed(struct trace_range range, uint64_t limit)
+{
+    return !range.all_null && (!range.known || range.greatest > limit);
+}
+
+static bool may_hold_command(const struct filter_commands *commands, struct trace_range codes)
+{
+    if (!codes.known)
+        return true;
+    for (unsigned index = 0; index < COMMAND_LIMIT; index++) {
+        const struct command_info *command = command_info(index);
+        if (commands->wanted[index] &&
+            (!strcmp(command->name, "UNKNOWN") ||
+             (command->code >= codes.least && command->code <= codes.greatest)))
+            return true;
+    }
+    return false;
+}
+
+bool matcher_may_take(const struct matcher *matcher, const struct trace_reader *reader,
+                      size_t group)
+{
+    const struct filter *filter = matcher->filter;
+    struct trace_range times = trace_reader_range(reader, group, OP_TIME);
+    if (times.known && !filter_overlaps(filter, times.least, times.greatest))
+        return false;
+    if (filter->errors && !may_exceed(trace_reader_range(reader, group, OP_ERROR), 0))
+        return false;
+    if (filter->slower_than.given &&
+        !may_exceed(trace_reader_range(reader, group, OP_RT_NS), filter->slower_than.ns))
+        return false;
+    for (size_t i = 0; i < matcher->party_count; i++)
+        if (trace_reader_range(reader, group, matcher->parties[i].field).all_null)
+            return false;
+    return !filter->commands.given ||
+           may_hold_command(&filter->commands, trace_reader_range(reader, group, OP_CMD_CODE));
+}

@@ -1,0 +1,22 @@
+/* A filter at work on the ops of one origin, whose key decides the tokens of its plain names. */
+#pragma once
+
+#include "query/filter.h"
+#include "query/origin.h"
+#include "store/trace_file.h"
+
+struct matcher;
+
+/* Reads the key at `key_path` (NULL: the default place) only if the filter has plain names, and
+ * never makes one. `filter` must outlive the matcher. NULL on failure. */
+struct matcher *matcher_create(const struct filter *filter, const char *key_path,
+                               struct error *error);
+void matcher_destroy(struct matcher *matcher);
+
+/* Fails when a plain name cannot be told among that origin's tokens. */
+bool matcher_bind(struct matcher *matcher, const struct origin *origin, struct error *error);
+bool matcher_takes(struct matcher *matcher, const struct op *op);
+
+/* False when the statistics of a row group show that none of its ops passes. */
+bool matcher_may_take(const struct matcher *matcher, const struct trace_reader *reader,
+                      size_t group);

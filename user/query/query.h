@@ -1,0 +1,57 @@
+/* Any INPUTs as one stream of ops: the trace files run by run, then the captures. Every failure is
+ * printed as it happens, and the other inputs are still read. */
+#pragma once
+
+#include "cli/pipeline.h"
+#include "query/filter.h"
+#include "query/origin.h"
+
+struct query_sink {
+    void *context;
+    /* Ops that passed the filter. Returning false, here or from idle(), ends the query. */
+    bool (*take)(void *context, const struct origin *origin, const struct op *ops, size_t count);
+    /* Optional: a pipe has nothing for now. */
+    bool (*idle)(void *context);
+};
+
+/* What it points to must outlive the query. */
+struct query_request {
+    struct operands inputs;
+    const struct filter *filter;
+    const struct pipeline_settings *pipeline; /* for captures, and the key for plain names */
+    uint64_t fields;                          /* a bit for each; the others may be null */
+    bool needs_ops;                           /* an INPUT with only window dumps is an error */
+    bool streams_to_stdout; /* end when its reader leaves, and put no progress between its lines */
+    struct query_sink sink;
+};
+
+struct query_result {
+    /* These are set by query_open(). */
+    unsigned reveal;          /* every kind that some input reveals */
+    const char *const *dumps; /* the paths of the window dumps that were found */
+    size_t dump_count;
+
+    size_t files_covered; /* the captures, and the trace files that touch the filter's period */
+    struct health health; /* the sum of those */
+    uint64_t from_ns;     /* what they span of that period; both 0 for nothing */
+    uint64_t to_ns;
+    size_t files_recovered; /* after a crash, so that their last seconds may be missing */
+    uint64_t ops_taken;
+    bool stopped;     /* early: by a signal, the sink or the reader */
+    bool reader_left; /* of standard output */
+    bool failed;      /* some input was not read to its end */
+};
+
+struct query;
+
+/* Finds and checks the inputs. From here on signals only end the query, as under loop_open(). NULL
+ * when there is nothing that can be read. */
+struct query *query_open(const struct query_request *request);
+void query_close(struct query *query);
+
+/* Call it once. */
+void query_run(struct query *query);
+const struct query_result *query_result(const struct query *query);
+
+/* Whether writing to `path` would destroy an input. */
+bool query_reads(const struct query *query, const char *path);

@@ -1,0 +1,193 @@
+#include "store/csv.h"
+
+#include <arpa/inet.h>
+#include <ctype.h>
+#include <stdlib.h>
+#include <strings.h>
+
+#include "base/clock.h"
+#include "base/memory.h"
+#include "store/rows.h"
+
+#define DIGITS "0123456789"
+#define MONTH_LETTERS_LEAST 3
+
+struct csv {
+    struct names *names;
+    char key_id[TOKEN_TEXT_SIZE];
+    struct rows rows;
+};
+
+struct csv *csv_create(FILE *out, unsigned reveal)
+{
+    struct csv *csv = calloc(1, sizeof *csv);
+    if (!csv)
+        return NULL;
+    struct rows *rows = &csv->rows;
+    rows_open(rows, out, reveal);
+    for (size_t i = 0; i < rows->column_count; i++) {
+        const struct rows_column *column = &rows->columns[i];
+        rows->end += snprintf(rows->end, ROWS_ITEM_BYTES, "%s%s,", field_info[column->field].name,
+                              column->suffix);
+    }
+    rows->end = rows_put_literal(rows->end, "key_id\r\n");
+    return csv;
+}
+
+void csv_destroy(struct csv *csv)
+{
+    free(csv);
+}
+
+void csv_set_origin(struct csv *csv, const char *key_id, struct names *names)
+{
+    snprintf(csv->key_id, sizeof csv->key_id, "%s", key_id);
+    csv->names = names;
+}
+
+/* The length of the member of `list` that `text` starts with, or 0. The list ends with NULL. */
+static size_t starts_with_any(const char *text, const char *const *list)
+{
+    for (; *list; list++)
+        if (*text == **list && strncmp(text, *list, strlen(*list)) == 0)
+            return strlen(*list);
+    return 0;
+}
+
+static bool starts_formula(const char *text)
+{
+    static const char *const signs[] = {"=", "+", "-", "@", "＝", "＋", "－", "＠", NULL};
+    return starts_with_any(text + strspn(text, " \""), signs);
+}
+
+/* The length of the word at `text` if it can be part of a number, a date or a time, or else 0. */
+static size_t take_value_word(const char *text)
+{
+    static const char *const marks[] = {"e", "t", "z", "a", "p", "am", "pm"};
+    static const char *const months[] = {"january",   "february", "march",    "april",
+                                         "may",       "june",     "july",     "august",
+                                         "september", "october",  "november", "december"};
+    size_t length = 0;
+    while (isalpha((unsigned char)text[length]))
+        length++;
+    for (size_t i = 0; i < COUNT_OF(marks); i++)
+        if (length == strlen(marks[i]) && strncasecmp(text, marks[i], length) == 0)
+            return length;
+    for (size_t i = 0; length >= MONTH_LETTERS_LEAST && i < COUNT_OF(months); i++)
+        if (strncasecmp(text, months[i], length) == 0)
+            return length;
+    return 0;
+}
+
+/* 007, 1e5, 3-4, 12:30, 50%, (1), MARCH1, TRUE, #N/A */
+static bool looks_like_value(const char *text)
+{
+    static const char *const currencies[] = {"$", "€", "£", "¥", NULL};
+    if (!strcasecmp(text, "true") || !strcasecmp(text, "false") || *text == '#')
+        return true;
+    const char *rest = text;
+    while (*rest) {
+        size_t length = strspn(rest, DIGITS " .,:/+-%()");
+        if (!length)
+            length = starts_with_any(rest, currencies) + take_value_word(rest);
+        if (!length)
+            return false;
+        rest += length;
+    }
+    return strpbrk(text, DIGITS);
+}
+
+static bool is_address(enum op_field field, const char *name)
+{
+    struct in6_addr address;
+    return (field == OP_CLIENT || field == OP_SERVER) &&
+           (inet_pton(AF_INET, name, &address) == 1 || inet_pton(AF_INET6, name, &address) == 1);
+}
+
+static char *put_quoted(struct csv *csv, char *at, const char *mark, const char *text)
+{
+    *at++ = '"';
+    at = rows_put_literal(at, mark);
+    while (*text) {
+        at = rows_make_room(&csv->rows, at);
+        if (*text == '"')
+            *at++ = '"';
+        bool is_semicolon = *text == ';';
+        at = rows_put_character(at, &text);
+        /* Where semicolons part the cells, a spreadsheet starts one here despite the quotes. */
+        if (is_semicolon && starts_formula(text))
+            *at++ = '\'';
+    }
+    *at++ = '"';
+    return at;
+}
+
+/* A name's own apostrophe gets one too, so that taking the first away always gives the name. */
+static char *put_name(struct csv *csv, char *at, enum op_field field, const char *name)
+{
+    bool marked = *name == '\'' || starts_formula(name) ||
+                  (looks_like_value(name) && !is_address(field, name));
+    return put_quoted(csv, at, marked ? "'" : "", name);
+}
+
+/* Labels and tokens stay as the JSON has them. Quotes are all that they can get to stay text. */
+static char *put_word(struct csv *csv, char *at, const char *word)
+{
+    if (!word)
+        return at;
+    size_t length = strlen(word);
+    if (strspn(word, DIGITS ".e") == length || length >= ROWS_ITEM_BYTES - 1)
+        return put_quoted(csv, at, "", word);
+    return mempcpy(at, word, length);
+}
+
+static char *put_value(struct csv *csv, char *at, const struct rows_column *column, uint64_t value)
+{
+    char digits[TOKEN_TEXT_SIZE];
+    const char *name = NULL;
+    switch (column->shown_as) {
+    case SHOWN_AS_TIME:
+        return at + clock_format(value, at);
+    case SHOWN_AS_NUMBER:
+        return rows_put_number(at, value);
+    case SHOWN_AS_BOOLEAN:
+        return rows_put_literal(at, value ? "true" : "false");
+    case SHOWN_AS_LABEL:
+        return put_word(csv, at, field_label(column->field, value));
+    case SHOWN_AS_NAME:
+        name = names_find(csv->names, value);
+        break;
+    case SHOWN_AS_BARE_TOKEN:
+        if (value < TOKEN_LEAST)
+            return at;
+        break;
+    case SHOWN_AS_TOKEN:
+        break;
+    }
+    return name ? put_name(csv, at, column->field, name)
+                : put_word(csv, at, names_text(NULL, value, digits));
+}
+
+bool csv_write(struct csv *csv, const struct op *op)
+{
+    struct rows *rows = &csv->rows;
+    char *at = rows->end;
+    for (size_t i = 0; i < rows->column_count; i++) {
+        const struct rows_column *column = &rows->columns[i];
+        at = rows_make_room(rows, at);
+        if (op_has(op, column->field))
+            at = put_value(csv, at, column, op->value[column->field]);
+        *at++ = ',';
+    }
+    at = rows_make_room(rows, at);
+    /* The fingerprint comes from a file, which may hold anything. */
+    bool is_hex = !csv->key_id[strspn(csv->key_id, DIGITS "abcdef")];
+    at = is_hex ? put_word(csv, at, csv->key_id) : put_quoted(csv, at, "'", csv->key_id);
+    rows->end = rows_put_literal(at, "\r\n");
+    return !rows->failure;
+}
+
+bool csv_flush(struct csv *csv, struct error *error)
+{
+    return rows_flush(&csv->rows, error);
+}

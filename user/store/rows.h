@@ -1,0 +1,71 @@
+/* What the text formats of op records share: their columns, and a buffer before the stream. */
+#pragma once
+
+#include <stdio.h>
+
+#include "base/error.h"
+#include "op/fields.h"
+
+#define ROWS_BUFFER_BYTES 65536
+/* Room for a key with any value but a string, or for one character of a string. */
+#define ROWS_ITEM_BYTES 96
+#define ROWS_COLUMNS_MAX (2 * OP_FIELD_COUNT)
+
+enum shown_as {
+    SHOWN_AS_TIME,
+    SHOWN_AS_NUMBER,
+    SHOWN_AS_BOOLEAN,
+    SHOWN_AS_LABEL,
+    SHOWN_AS_TOKEN, /* or as an extension in clear */
+    SHOWN_AS_NAME,
+    SHOWN_AS_BARE_TOKEN,
+};
+
+struct rows_column {
+    enum op_field field;
+    enum shown_as shown_as;
+    const char *suffix; /* of its name, behind the field's */
+};
+
+struct rows {
+    FILE *out;
+    int failure;
+    size_t column_count;
+    struct rows_column columns[ROWS_COLUMNS_MAX]; /* key_id follows them */
+    char *end;
+    char buffer[ROWS_BUFFER_BYTES];
+};
+
+/* `reveal` is a set of enum reveal. */
+void rows_open(struct rows *rows, FILE *out, unsigned reveal);
+
+/* On failure errno holds the cause too. */
+bool rows_flush(struct rows *rows, struct error *error);
+
+/* The rest take the place to write at, and return the place to go on at. */
+
+char *rows_drain(struct rows *rows, const char *at);
+
+/* For ROWS_ITEM_BYTES. */
+static inline char *rows_make_room(struct rows *rows, char *at)
+{
+    return at > rows->buffer + ROWS_BUFFER_BYTES - ROWS_ITEM_BYTES ? rows_drain(rows, at) : at;
+}
+
+static inline char *rows_put_literal(char *at, const char *literal)
+{
+    return mempcpy(at, literal, strlen(literal));
+}
+
+static inline char *rows_put_number(char *at, uint64_t number)
+{
+    char *end = at + 1;
+    for (uint64_t rest = number; rest >= 10; rest /= 10)
+        end++;
+    for (char *digit = end; digit > at; number /= 10)
+        *--digit = (char)('0' + number % 10);
+    return end;
+}
+
+/* Moves `*text` on by one character, which is written as \uXXXX if it could steer a terminal. */
+char *rows_put_character(char *at, const char **text);
