@@ -133,7 +133,8 @@ static void print_summary(const struct query_result *result, const struct filter
 {
     /* A part of an archive can hold ops whose packets were counted in the file before. */
     const uint64_t *count = result->health.count;
-    if (result->files_covered && (count[HEALTH_PACKETS] || (!count[HEALTH_OPS] && !result->ops_taken)))
+    if (result->files_covered &&
+        (count[HEALTH_PACKETS] || (!count[HEALTH_OPS] && !result->ops_taken)))
         summary_warn(&result->health, 0);
     summary_print_losses(&result->health);
     if (result->files_recovered)

@@ -37,8 +37,8 @@ static void expect_cells(const char *name, const char *expected)
 Test(csv, what_a_spreadsheet_would_change_gets_an_apostrophe)
 {
     static const char *const names[] = {
-        "=1+1",  "+x",  "-x",   "@SUM(A1)", " =x",    "＝x",   "'x",  "007", "1e5",  "2024-01-02",
-        "3/4",   "1,5", "12:30", "50%",      "MARCH1", "1-Sep", "$5",  "(1)", "true", "#N/A",
+        "=1+1", "+x",  "-x",    "@SUM(A1)", " =x",    "＝x",   "'x", "007", "1e5",  "2024-01-02",
+        "3/4",  "1,5", "12:30", "50%",      "MARCH1", "1-Sep", "$5", "(1)", "true", "#N/A",
     };
     for (size_t i = 0; i < COUNT_OF(names); i++) {
         char expected[64];

@@ -45,18 +45,12 @@ Test(moment, every_spelling_gives_its_time_whatever_the_local_zone)
 Test(moment, a_refusal_names_its_cause)
 {
     static const char *const cases[][2] = {
-        {"01/02/2024", "ambiguous"},
-        {"1.2.24 10:00", "ambiguous"},
-        {"2023-02-29", "no such day"},
-        {"2024-13-01", "no such day"},
-        {"2024-01-01T24:01", "no such time"},
-        {"2024-01-01T10:60", "no such time"},
-        {"2024-01-01 10:00 CET", "expected"},
-        {"2024-01-01T10:00+25:00", "expected"},
-        {"2024-01-01T", "expected"},
-        {"2024", "expected"},
-        {"1709251200", "expected"},
-        {"", "expected"},
+        {"01/02/2024", "ambiguous"},          {"1.2.24 10:00", "ambiguous"},
+        {"2023-02-29", "no such day"},        {"2024-13-01", "no such day"},
+        {"2024-01-01T24:01", "no such time"}, {"2024-01-01T10:60", "no such time"},
+        {"2024-01-01 10:00 CET", "expected"}, {"2024-01-01T10:00+25:00", "expected"},
+        {"2024-01-01T", "expected"},          {"2024", "expected"},
+        {"1709251200", "expected"},           {"", "expected"},
     };
     for (size_t i = 0; i < COUNT_OF(cases); i++) {
         uint64_t time_ns;

@@ -125,7 +125,9 @@ static void read_folder(void)
 
 Test(traces, a_run_keeps_its_order_through_clock_steps_with_few_descriptors)
 {
-    enum { FILES = 40 };
+    enum {
+        FILES = 40
+    };
     for (uint64_t sequence = 0; sequence < FILES; sequence++) {
         char path[8];
         snprintf(path, sizeof path, "%d", (int)(sequence * 7 % FILES));
