@@ -79,7 +79,7 @@ static void write_trace(const char *path, uint64_t sequence, uint64_t from_ns, u
     FILE *file = fopen(path, "we");
     struct trace_encoder *encoder = trace_encoder_create(0);
     struct trace_batch *batch = trace_batch_create(0);
-    put(file, trace_encoder_begin(encoder), false);
+    put(file, trace_encoder_begin(encoder, &info), false);
     for (uint64_t row = 0; row < FILE_ROWS; row++) {
         struct op op = op_at(&info, row, &random);
         trace_batch_add(batch, &op, NULL);
