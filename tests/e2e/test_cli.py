@@ -68,7 +68,7 @@ def test_help_fits_80_columns_and_is_in_the_manual(command):
     assert (result.status, result.messages) == (0, [])
     assert result.output.startswith("Usage: smbtrace") and "Examples:" in result.output
     assert max(map(len, result.output.splitlines())) < 80
-    manual = (REPOSITORY / "docs/cli.md").read_text()
+    manual = "".join((REPOSITORY / "docs" / page).read_text() for page in ["cli.md", "export.md"])
     assert set(re.findall(r"--[a-z-]+", result.output)) <= set(re.findall(r"--[a-z-]+", manual))
 
 
