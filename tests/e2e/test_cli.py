@@ -102,10 +102,11 @@ def test_the_folder_is_checked_before_the_interface(tmp_path):
     assert (status, len(messages)) == (1, 1) and f"{tmp_path}/file" in messages[0]
 
 
-def test_a_key_inside_the_archive_gets_a_warning(recording, tmp_path):
-    for key, warned in ("out.key", False), ("out/key", True):
+def test_a_key_inside_the_archive_is_refused(recording, tmp_path):
+    for key, refused in ("out.key", False), ("out/key", True):
         result = run_smbtrace("capture", "-r", recording, "-o", "out", "--key", key, cwd=tmp_path)
-        assert result.status == 0 and ("inside the archive" in result.messages[1]) == warned
+        assert result.status == refused == ("inside the archive" in result.messages[0])
+        assert (tmp_path / key).exists() != refused
 
 
 @pytest.mark.parametrize("cause, change", [

@@ -1,4 +1,4 @@
-/* How --max-memory is shared out, in 64ths. What is left serves the windows and the writers. */
+/* How --max-memory is shared out, in 64ths. */
 #pragma once
 
 #include "base/memory.h"
@@ -16,6 +16,8 @@ enum budget_part {
     BUDGET_TREES = 3,
     BUDGET_HANDLES = 19,
     BUDGET_NAMES = 3,
+    BUDGET_TRACE_GROUP = 2,
+    BUDGET_TRACE_QUEUE = 2,
 };
 
 static inline size_t budget_bytes(size_t max_memory, enum budget_part part)

@@ -45,6 +45,7 @@ enum health_kind {
     X(COMPRESSED_BYTES, "compressed_bytes", NOTICE, "Their bytes") \
     X(NAMES_CUT, "names_cut", NOTICE, "Names that ran past the end of the head") \
     X(NAMES_FORGOTTEN, "names_forgotten", NOTICE, "Revealed names given up for lack of memory") \
+    X(UNWRITTEN_OPS, "unwritten_ops", LOSS, "Ops that a full or slow disk kept out of the trace") \
     X(UNWRITTEN_WINDOWS, "unwritten_windows", LOSS, "Window dumps that could not be written")
 
 enum health_counter {

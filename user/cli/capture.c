@@ -1,15 +1,10 @@
 #include "cli/capture.h"
 
-#include <limits.h>
-#include <stdlib.h>
-
 #include "base/clock.h"
 #include "base/log.h"
 #include "cli/loop.h"
 #include "cli/summary.h"
 #include "serve/feed.h"
-#include "store/dump.h"
-#include "window/windows.h"
 
 /* A live capture is judged this often, and first when it has run this long. */
 #define CHECK_INTERVAL_NS (10 * NS_PER_SECOND)
@@ -19,8 +14,7 @@ struct capture {
     bool live;
     struct loop loop;
     struct pipeline *pipeline;
-    struct dump_writer dumps;
-    struct windows *windows;
+    struct archive *archive;
     struct feed *feed;
     struct source *source;
     uint64_t next_check_ns;
@@ -30,27 +24,27 @@ struct capture {
 static void take_request(void *context, const struct op *op)
 {
     struct capture *capture = context;
-    windows_requested(capture->windows, op);
+    archive_requested(capture->archive, op);
 }
 
 static void take_op(void *context, const struct op *op)
 {
     struct capture *capture = context;
-    windows_finished(capture->windows, op);
+    archive_finished(capture->archive, op);
     feed_finished(capture->feed, op);
 }
 
 static void take_opaque(void *context, const struct opaque_message *message)
 {
     struct capture *capture = context;
-    windows_opaque(capture->windows, message);
+    archive_opaque(capture->archive, message);
     feed_opaque(capture->feed, message);
 }
 
 static void take_tick(void *context, uint64_t now_ns)
 {
     struct capture *capture = context;
-    windows_tick(capture->windows, now_ns);
+    archive_tick(capture->archive, now_ns);
     feed_tick(capture->feed, now_ns);
     if (capture->live && clock_ns(CLOCK_MONOTONIC) >= capture->next_check_ns) {
         capture->next_check_ns = clock_ns(CLOCK_MONOTONIC) + CHECK_INTERVAL_NS;
@@ -65,18 +59,10 @@ static void serve_viewers(void *context)
     feed_serve(capture->feed);
 }
 
-static void warn_of_key_in_archive(const struct capture_settings *settings)
+static void take_silence(void *context)
 {
-    char key[PATH_MAX];
-    char archive[PATH_MAX];
-    if (!settings->pipeline.key_path || !realpath(settings->pipeline.key_path, key) ||
-        !realpath(settings->out, archive))
-        return;
-    size_t length = strlen(archive);
-    if (strncmp(key, archive, length) == 0 && key[length] == '/')
-        log_warning("the key %s lies inside the archive, so whoever gets the archive can test "
-                    "guessed names against its tokens; move the key",
-                    key);
+    struct capture *capture = context;
+    archive_idle(capture->archive);
 }
 
 static bool open_feed(struct capture *capture, struct error *error)
@@ -86,9 +72,9 @@ static bool open_feed(struct capture *capture, struct error *error)
         return true;
     struct feed_config config = {
         .path = path,
-        .sensor = capture->settings->sensor,
-        .names = capture->dumps.names,
-        .health = capture->dumps.health,
+        .sensor = capture->settings->archive.sensor,
+        .names = privacy_names(pipeline_privacy(capture->pipeline)),
+        .health = pipeline_health(capture->pipeline),
     };
     capture->feed = feed_open(&config, error);
     capture->loop.watched = (struct pollfd){.fd = feed_fd(capture->feed), .events = POLLIN};
@@ -101,20 +87,16 @@ static bool open_outputs(struct capture *capture, struct error *error)
 {
     if (!pipeline_start(capture->pipeline, error))
         return false;
-    warn_of_key_in_archive(capture->settings);
     struct privacy *privacy = pipeline_privacy(capture->pipeline);
-    capture->dumps.key_id = privacy_key_id(privacy);
-    capture->dumps.names = privacy_names(privacy);
-    capture->windows = windows_create(&(struct windows_config){
-        .length_ns = capture->settings->window_ns,
+    struct archive_feed feed = {
         .live = capture->live,
-        .health = capture->dumps.health,
-        .context = &capture->dumps,
-        .closed = dump_write,
-    });
-    if (!capture->windows)
-        return error_set(error, "out of memory; lower --max-memory");
-    return open_feed(capture, error);
+        .key_id = privacy_key_id(privacy),
+        .reveal = capture->settings->pipeline.reveal,
+        .names = privacy_names(privacy),
+        .health = pipeline_health(capture->pipeline),
+        .max_memory = capture->settings->pipeline.max_memory,
+    };
+    return archive_start(capture->archive, &feed, error) && open_feed(capture, error);
 }
 
 static bool open_source(struct capture *capture, struct error *error)
@@ -144,13 +126,10 @@ static bool start(struct capture *capture, struct error *error)
     capture->pipeline = pipeline_create(&settings->pipeline, sink, take_tick);
     if (!capture->pipeline)
         return error_set(error, "out of memory");
-    capture->dumps = (struct dump_writer){
-        .archive = settings->out,
-        .sensor = settings->sensor,
-        .reveal = settings->pipeline.reveal,
-        .health = pipeline_health(capture->pipeline),
-    };
-    if (!dump_prepare(&capture->dumps, error))
+    if (!privacy_key_check_outside(settings->pipeline.key_path, settings->archive.folder, error))
+        return false;
+    capture->archive = archive_open(&settings->archive, error);
+    if (!capture->archive)
         return false;
     /* Opening a pipe waits for its first packet: --duration and the socket must work meanwhile. */
     start_clocks(capture);
@@ -163,21 +142,35 @@ static bool start(struct capture *capture, struct error *error)
     return true;
 }
 
+static void print_files(size_t count, const char *what, const char *folder, const char *below)
+{
+    log_note("%zu %s%s in %s/%s", count, what, count == 1 ? "" : "s", folder, below);
+}
+
 static bool run_to_the_end(struct capture *capture, struct error *error)
 {
+    const struct archive_settings *archive = &capture->settings->archive;
     bool good = loop_run(&capture->loop, capture->source, error);
     pipeline_finish(capture->pipeline);
-    windows_finish(capture->windows);
+    struct archive_result result = archive_finish(capture->archive);
 
-    const struct health *health = capture->dumps.health;
-    size_t written = capture->dumps.written;
+    const struct health *health = pipeline_health(capture->pipeline);
     summary_print(health);
-    log_note("%zu window dump%s in %s/windows", written, written == 1 ? "" : "s",
-             capture->settings->out);
+    if (!archive->no_trace)
+        print_files(result.files[FILE_TRACE], "trace file", archive->folder, "trace");
+    print_files(result.files[FILE_DUMP], "window dump", archive->folder, "windows");
     summary_warn(health, 0);
-    if (good && health->count[HEALTH_UNWRITTEN_WINDOWS])
-        return error_set(error, "not every window dump could be written");
-    return good;
+    if (!good)
+        return false;
+    if (result.left_work)
+        return error_set(error,
+                         "not every file could be finished; the next capture into %s does that",
+                         archive->folder);
+    /* Live, these are losses like any other. A file can be read again. */
+    if (!capture->live &&
+        (health->count[HEALTH_UNWRITTEN_OPS] || health->count[HEALTH_UNWRITTEN_WINDOWS]))
+        return error_set(error, "not everything could be written to %s", archive->folder);
+    return true;
 }
 
 bool capture_run(const struct capture_settings *settings, struct error *error)
@@ -185,7 +178,7 @@ bool capture_run(const struct capture_settings *settings, struct error *error)
     struct capture capture = {
         .settings = settings,
         .live = settings->live.interface_count > 0,
-        .loop = {.context = &capture, .ready = serve_viewers},
+        .loop = {.context = &capture, .ready = serve_viewers, .idle = take_silence},
     };
     if (!loop_open(&capture.loop, error))
         return false;
@@ -193,9 +186,8 @@ bool capture_run(const struct capture_settings *settings, struct error *error)
     if (capture.source)
         capture.source->destroy(capture.source);
     feed_close(capture.feed);
+    archive_close(capture.archive);
     pipeline_destroy(capture.pipeline);
-    if (capture.windows)
-        windows_destroy(capture.windows);
     loop_close(&capture.loop);
     return good;
 }

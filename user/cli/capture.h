@@ -1,6 +1,7 @@
-/* Runs a capture: from a source to window dumps and the smbtop socket. */
+/* Runs a capture: from a source to the archive and the smbtop socket. */
 #pragma once
 
+#include "archive/archive.h"
 #include "cli/pipeline.h"
 
 struct path_list {
@@ -11,10 +12,8 @@ struct path_list {
 struct capture_settings {
     struct live_config live;
     struct path_list files;
-    const char *out;
-    const char *sensor;
-    const char *socket; /* NULL: the default place when live, and none for files */
-    uint64_t window_ns;
+    struct archive_settings archive;
+    const char *socket;   /* NULL: the default place when live, and none for files */
     uint64_t duration_ns; /* 0 for no limit */
     struct pipeline_settings pipeline;
 };

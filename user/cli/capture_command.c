@@ -9,6 +9,7 @@
 
 #define WINDOW_DEFAULT_NS (NS_PER_SECOND * 15 * 60)
 #define WINDOW_MOST_NS (NS_PER_SECOND * 24 * 60 * 60)
+#define ROTATE_SIZE_MOST ((size_t)2 << 30)
 #define SENSOR_NAME_MOST 64
 #define LETTERS_AND_DIGITS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789"
 
@@ -41,15 +42,36 @@ static bool set_sensor(void *field, const char *value, struct error *error)
                      SENSOR_NAME_MOST - 1);
 }
 
+static bool set_file_size(void *field, const char *value, struct error *error)
+{
+    return option_size_between(field, value, ROTATE_SIZE_LEAST, ROTATE_SIZE_MOST, error);
+}
+
+static bool set_max_size(void *field, const char *value, struct error *error)
+{
+    uint64_t *size = field;
+    return (units_parse_size(value, size) && *size >= ROTATE_SIZE_LEAST) ||
+           error_set(error, "expected a size of at least 16K, such as 500G");
+}
+
 #define FIELD(name) offsetof(struct capture_settings, name)
 
 static const struct option_spec capture_options[] = {
     {"read", 'r', "FILE", add_file, FIELD(files),
      "Read pcap or pcapng files instead, plain, gzip or zstd; - is standard input"},
-    {"out", 'o', "DIR", option_text, FIELD(out), "The archive folder, made if it is missing"},
-    {"window", 0, "TIME", set_window, FIELD(window_ns), "The length of a window (default: 15m)"},
-    {"sensor", 0, "NAME", set_sensor, FIELD(sensor),
-     "This sensor's name, in the dumps and their file names (default: sensor)"},
+    {"out", 'o', "DIR", option_text, FIELD(archive.folder),
+     "The archive folder, made if it is missing"},
+    {"window", 0, "TIME", set_window, FIELD(archive.window_ns),
+     "The length of a window (default: 15m)"},
+    {"sensor", 0, "NAME", set_sensor, FIELD(archive.sensor),
+     "This sensor's name, in its files and their names (default: sensor)"},
+    {"no-trace", 0, NULL, option_switch, FIELD(archive.no_trace), "Write window dumps only"},
+    {"rotate-size", 0, "SIZE", set_file_size, FIELD(archive.rotate_size),
+     "Start a new trace file within a window at this size (default: 256M)"},
+    {"keep", 0, "TIME", option_duration, FIELD(archive.limits.keep_ns),
+     "Remove this sensor's files when they are this old, such as 30d"},
+    {"max-size", 0, "SIZE", set_max_size, FIELD(archive.limits.max_size),
+     "Remove this sensor's oldest files when all of them take more, such as 500G"},
     {"socket", 0, "PATH", option_text, FIELD(socket),
      "Where smbtop connects (default: where smbtop looks; with -r, nowhere)"},
     {"duration", 0, "TIME", option_duration, FIELD(duration_ns), "Stop after running this long"},
@@ -60,10 +82,13 @@ static const struct command_spec capture_command = {
     .name = "smbtrace capture",
     .usage = "-i IFACE [-i IFACE]... --out DIR [OPTION]...\n"
              "-r FILE... --out DIR [OPTION]...",
-    .description = "Trace SMB traffic, and write a JSON dump of each window under DIR/windows. "
-                   "SIGINT (Ctrl-C) and SIGTERM write the last window and end the capture.",
+    .description =
+        "Trace SMB traffic. Every operation goes to Parquet files under DIR/trace, and a "
+        "JSON dump of each window to DIR/windows. "
+        "SIGINT (Ctrl-C) and SIGTERM write the last window and end the capture.",
     .examples = "smbtrace capture -i eth1 --out archive\n"
                 "smbtrace capture -i tap0 -i tap1 --drop --sensor rack4 --out archive\n"
+                "smbtrace capture -i eth1 --keep 30d --max-size 500G --out archive\n"
                 "smbtrace capture -r ring-*.pcap.gz --window 1m --out archive",
     .groups = {{live_options, FIELD(live)},
                {capture_options, 0},
@@ -76,7 +101,7 @@ static const char *find_conflict(const struct capture_settings *settings)
         return "-i and -r cannot be used together";
     if (!settings->live.interface_count && !settings->files.count)
         return "-i IFACE or -r FILE is missing";
-    if (!settings->out)
+    if (!settings->archive.folder)
         return "--out DIR is missing";
     return live_options_conflict(&settings->live);
 }
@@ -105,8 +130,9 @@ int command_capture(int argc, char **argv)
 {
     struct capture_settings settings = {
         .live = {.ring_size = RING_SIZE_DEFAULT},
-        .sensor = "sensor",
-        .window_ns = WINDOW_DEFAULT_NS,
+        .archive = {.sensor = "sensor",
+                    .window_ns = WINDOW_DEFAULT_NS,
+                    .rotate_size = ROTATE_SIZE_DEFAULT},
         .pipeline = pipeline_defaults,
     };
     int status = parse_and_run(&settings, argc, argv);

@@ -2,9 +2,18 @@
 #pragma once
 
 #include "base/json.h"
-#include "store/dump.h"
 
 #define DUMP_FORMAT 1
+
+struct names;
+struct window;
+
+struct dump_writer {
+    const char *sensor;
+    const char *key_id;
+    unsigned reveal;     /* a set of enum reveal */
+    struct names *names; /* NULL when nothing is revealed */
+};
 
 /* NULL when memory is refused. */
 json_t *dump_to_json(const struct dump_writer *writer, const struct window *window);

@@ -6,9 +6,6 @@
 #include "window/arrivals.h"
 #include "window/window.h"
 
-/* Enough for windows of one second: those within OP_LATENESS_NS, the present one and the next. */
-#define OPEN_LIMIT 8
-
 /* Windows close by elapsed time: packet time in which a step back counts nothing and a leap only
  * this much. So a stray timestamp closes nothing, and a clock set back holds nothing open. */
 #define LONGEST_STEP_NS NS_PER_SECOND
@@ -21,7 +18,7 @@ struct slot {
 
 struct windows {
     struct windows_config config;
-    struct slot slots[OPEN_LIMIT];
+    struct slot slots[WINDOWS_OPEN_LIMIT];
     struct slot *present; /* holds the latest tick; NULL before the first */
     uint64_t now_ns;
     uint64_t elapsed_ns;
@@ -35,7 +32,7 @@ struct windows *windows_create(const struct windows_config *config)
     if (!windows)
         return NULL;
     windows->config = *config;
-    for (size_t i = 0; i < OPEN_LIMIT; i++) {
+    for (size_t i = 0; i < WINDOWS_OPEN_LIMIT; i++) {
         windows->slots[i].window = window_create();
         if (!windows->slots[i].window) {
             windows_destroy(windows);
@@ -49,7 +46,7 @@ void windows_destroy(struct windows *windows)
 {
     if (!windows)
         return;
-    for (size_t i = 0; i < OPEN_LIMIT; i++)
+    for (size_t i = 0; i < WINDOWS_OPEN_LIMIT; i++)
         window_destroy(windows->slots[i].window);
     free(windows);
 }
@@ -66,7 +63,7 @@ static void close_slot(struct windows *windows, struct slot *slot)
 static struct slot *stalest(struct windows *windows)
 {
     struct slot *found = NULL;
-    for (struct slot *slot = windows->slots; slot < windows->slots + OPEN_LIMIT; slot++)
+    for (struct slot *slot = windows->slots; slot < windows->slots + WINDOWS_OPEN_LIMIT; slot++)
         if (slot->open && slot != windows->present &&
             (!found || slot->left_at_ns < found->left_at_ns))
             found = slot;
@@ -82,7 +79,7 @@ static struct slot *find_slot(struct windows *windows, uint64_t time_ns)
 {
     if (windows->present && holds(windows->present, time_ns))
         return windows->present;
-    for (struct slot *slot = windows->slots; slot < windows->slots + OPEN_LIMIT; slot++)
+    for (struct slot *slot = windows->slots; slot < windows->slots + WINDOWS_OPEN_LIMIT; slot++)
         if (holds(slot, time_ns))
             return slot;
     return NULL;
@@ -91,9 +88,9 @@ static struct slot *find_slot(struct windows *windows, uint64_t time_ns)
 static struct slot *open_slot(struct windows *windows, uint64_t time_ns)
 {
     struct slot *slot = windows->slots;
-    while (slot < windows->slots + OPEN_LIMIT && slot->open)
+    while (slot < windows->slots + WINDOWS_OPEN_LIMIT && slot->open)
         slot++;
-    if (slot == windows->slots + OPEN_LIMIT) {
+    if (slot == windows->slots + WINDOWS_OPEN_LIMIT) {
         slot = stalest(windows);
         close_slot(windows, slot);
     }
@@ -202,6 +199,16 @@ void windows_tick(struct windows *windows, uint64_t now_ns)
     for (struct slot *slot = stalest(windows);
          slot && windows->elapsed_ns - slot->left_at_ns >= OP_LATENESS_NS; slot = stalest(windows))
         close_slot(windows, slot);
+}
+
+void windows_visit_open(struct windows *windows,
+                        void (*visit)(void *context, const struct window *window))
+{
+    if (windows->present)
+        take_health(windows, windows->present->window);
+    for (struct slot *slot = windows->slots; slot < windows->slots + WINDOWS_OPEN_LIMIT; slot++)
+        if (slot->open && (windows->config.live || !window_is_empty(slot->window)))
+            visit(windows->config.context, slot->window);
 }
 
 void windows_finish(struct windows *windows)

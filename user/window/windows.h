@@ -4,6 +4,9 @@
 #include "base/health.h"
 #include "op/sink.h"
 
+/* Enough for windows of one second: those within OP_LATENESS_NS, the present one and the next. */
+#define WINDOWS_OPEN_LIMIT 8
+
 struct window;
 
 struct windows_config {
@@ -29,6 +32,11 @@ void windows_opaque(struct windows *windows, const struct opaque_message *messag
 
 /* Call it after the stream and the decoders have had the same tick. */
 void windows_tick(struct windows *windows, uint64_t now_ns);
+
+/* Shows each window that would be handed over if the capture ended now, with the config's context.
+ */
+void windows_visit_open(struct windows *windows,
+                        void (*visit)(void *context, const struct window *window));
 
 /* Closes what is still open. Call it once the decoders have given up their last ops. */
 void windows_finish(struct windows *windows);

@@ -141,8 +141,7 @@ struct outputs *outputs_start(struct privacy *privacy, bool thorough)
     *writer = (struct dump_writer){.sensor = "fuzz",
                                    .key_id = privacy_key_id(privacy),
                                    .reveal = privacy_revealed(privacy),
-                                   .names = privacy_names(privacy),
-                                   .health = &health};
+                                   .names = privacy_names(privacy)};
     outputs->records = open_memstream(&outputs->text, &outputs->text_size);
     outputs->jsonl = jsonl_create(outputs->records, writer->key_id, writer->reveal, writer->names);
     if (!windows)

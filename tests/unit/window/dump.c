@@ -1,10 +1,4 @@
 #include <criterion/criterion.h>
-#include <criterion/redirect.h>
-#include <ftw.h>
-#include <glob.h>
-#include <signal.h>
-#include <sys/resource.h>
-#include <unistd.h>
 
 #include "base/clock.h"
 #include "op/subcommands.h"
@@ -14,66 +8,33 @@
 #include "support/sample_ops.h"
 #include "window/window.h"
 
-#define DAY "/windows/2026-12-18/"
 #define START (1797633900 * NS_PER_SECOND)
 #define CLIENT 0xabcdef0123456789
 
-static char folder[] = "/tmp/smbtrace-dump-XXXXXX";
 static struct health health;
-static struct dump_writer writer = {folder, "tap", "0123456789abcdef", .health = &health};
+static struct dump_writer writer = {.sensor = "tap", .key_id = "0123456789abcdef"};
 static struct window *window;
 static json_t *dump;
 
 static void set_up(void)
 {
-    cr_assert_not_null(mkdtemp(folder));
     window = window_create();
     window->start_ns = START;
     window->end_ns = START + 900 * NS_PER_SECOND;
-}
-
-static int remove_one(const char *path, const struct stat *status, int type, struct FTW *walk)
-{
-    (void)status, (void)type, (void)walk;
-    return remove(path);
 }
 
 static void tear_down(void)
 {
     json_decref(dump);
     window_destroy(window);
-    nftw(folder, remove_one, 8, FTW_DEPTH | FTW_PHYS);
 }
 
 TestSuite(dump, .init = set_up, .fini = tear_down);
 
-static const char *in_folder(const char *name)
+static void render(void)
 {
-    static char path[256];
-    snprintf(path, sizeof path, "%s%s", folder, name);
-    return path;
-}
-
-static size_t count_files(const char *pattern)
-{
-    glob_t found = {0};
-    glob(in_folder(pattern), GLOB_BRACE, NULL, &found);
-    size_t count = found.gl_pathc;
-    globfree(&found);
-    return count;
-}
-
-static void load(const char *name)
-{
-    json_decref(dump);
-    dump = json_load_file(in_folder(name), JSON_REJECT_DUPLICATES, NULL);
-    cr_assert_not_null(dump, "%s", name);
-}
-
-static void write_and_load(void)
-{
-    dump_write(&writer, window);
-    load(DAY "20261218T224500Z-tap.json");
+    dump = dump_to_json(&writer, window);
+    cr_assert_not_null(dump);
 }
 
 /* `path` is keys and indexes joined by dots, and `expected` is compact JSON. */
@@ -173,7 +134,7 @@ Test(dump, holds_the_figures_worked_out_beforehand)
         {"compressed.total", "{\"count\":1,\"bytes\":9}"},
     };
     add_everything();
-    write_and_load();
+    render();
     for (size_t i = 0; i < sizeof expected / sizeof *expected; i++)
         expect(expected[i][0], expected[i][1]);
 }
@@ -198,56 +159,11 @@ Test(dump, a_revealed_name_stays_text_and_keeps_its_token)
     writer.names = names_create(1 << 20, &health);
     names_add(writer.names, CLIENT + 1, "a\"\\\n", 4);
     add_everything();
-    write_and_load();
+    render();
     expect("revealed", "[\"files\"]");
     expect("files.top.0.file", "\"a\\\"\\\\\\n\"");
     expect("files.top.0.file_token", "\"abcdef012345678a\"");
     names_destroy(writer.names);
-}
-
-Test(dump, the_same_start_again_gets_a_suffix)
-{
-    for (uint64_t round = 1; round <= 3; round++) {
-        window->health.count[HEALTH_PACKETS] = round;
-        dump_write(&writer, window);
-    }
-    load(DAY "20261218T224500Z-tap.json");
-    expect("health.packets", "1");
-    load(DAY "20261218T224500Z-tap.3.json");
-    expect("health.packets", "3");
-    cr_assert_eq(count_files(DAY "{*,.*.part}"), 3);
-    cr_assert_eq(writer.written, 3);
-}
-
-Test(dump, a_failed_write_is_counted_and_leaves_nothing, .init = cr_redirect_stderr)
-{
-    struct rlimit limit;
-    getrlimit(RLIMIT_FSIZE, &limit);
-    signal(SIGXFSZ, SIG_IGN);
-    setrlimit(RLIMIT_FSIZE, &(struct rlimit){500, limit.rlim_max});
-    dump_write(&writer, window);
-    setrlimit(RLIMIT_FSIZE, &limit);
-    cr_assert_eq(health.count[HEALTH_UNWRITTEN_WINDOWS], 1);
-    cr_assert_eq(count_files(DAY "{*,.*.part}"), 0);
-    char warning[256] = "";
-    fflush(stderr);
-    cr_assert_not_null(fgets(warning, sizeof warning, cr_get_redirected_stderr()));
-    cr_assert(strstr(warning, "2026-12-18T22:45:00Z") && strstr(warning, "too large"));
-}
-
-Test(dump, a_bad_folder_or_sensor_name_shows_beforehand)
-{
-    struct error error;
-    cr_assert(dump_prepare(&writer, &error));
-    cr_assert_eq(count_files("/windows/{*,.*.part}"), 0);
-    fclose(fopen(in_folder("/file"), "w"));
-    writer.archive = in_folder("/file/out");
-    cr_assert_not(dump_prepare(&writer, &error));
-    cr_assert(strstr(error.text, "Not a directory") && strstr(error.text, "--out"));
-    writer.archive = folder;
-    writer.sensor = "a/b";
-    cr_assert_not(dump_prepare(&writer, &error));
-    cr_assert(strstr(error.text, "--sensor"));
 }
 
 static const char *manual(void)
@@ -291,6 +207,6 @@ Test(dump, the_manual_names_every_field)
     add_everything();
     add(CODE_CLOSE, 1, OP_SHARE, CLIENT);
     add(CODE_CLOSE, 1, OP_SESSION, CLIENT);
-    write_and_load();
+    render();
     expect_documented(dump, manual());
 }
