@@ -175,7 +175,8 @@ static bool is_worth_a_file(const struct trace_writer *writer)
     for (int counter = 0; counter < HEALTH_COUNT; counter++)
         if (health_info[counter].kind == HEALTH_IS_LOSS && health.count[counter])
             return true;
-    return has_rows(writer) || health.count[HEALTH_ENCRYPTED] || health.count[HEALTH_COMPRESSED];
+    return writer->fd >= 0 || has_rows(writer) || health.count[HEALTH_ENCRYPTED] ||
+           health.count[HEALTH_COMPRESSED];
 }
 
 static bool close_file(struct trace_writer *writer)
