@@ -69,6 +69,18 @@ def test_it_says_so_first_and_leaves_no_service_on(system, own_policy, apt_statu
     assert left == ([own_policy] if own_policy else [])
 
 
+@pytest.mark.parametrize("version, npm, wanted", [
+    ("v18.0.0", True, False), ("v16.20.2", True, True), ("v20.1.0", False, True),
+    (None, False, True)])
+def test_node_is_wanted_only_where_none_will_do(system, version, npm, wanted):
+    for name, present in (("node", version), ("npm", npm)):
+        if present:
+            (system / "bin" / name).write_text(f"#!/bin/sh\necho {version}\n")
+            (system / "bin" / name).chmod(0o755)
+    result = run(*as_nobody(*install(system, "test", absent="nodejs npm")), check=False)
+    assert ("apt-get: nodejs npm" in result.stderr) == wanted
+
+
 def test_without_root_or_sudo_it_says_what_to_run(system):
     result = run(*as_nobody(*install(system, "build", absent="gcc")), check=False)
     assert result.returncode == 1
