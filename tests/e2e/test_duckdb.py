@@ -147,7 +147,7 @@ def test_the_queries_of_the_manual(recording, tmp_path, monkeypatch):
     opens = Counter((op["share"], op["file"]) for op in ops
                     if op["class"] == "create" and op["status"] == 0)
     assert counts(files, "share", "file", count="opens").items() <= opens.items()
-    assert int(files[0]["clients"]) > 1
+    assert len(files) == 10 and int(files[0]["opens"]) > int(files[-1]["opens"])
 
 
 @pytest.mark.parametrize("columns, options, cause", [

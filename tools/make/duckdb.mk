@@ -10,7 +10,7 @@ $(DUCKDB): tests/duckdb/package.json tests/duckdb/package-lock.json
 	cd $(@D) && npm ci --ignore-scripts --no-audit --no-fund
 	@touch $@
 
-# The target `trace` also reads with checksums ignored, and its footers alone take 6 KB.
+# The target `trace` also reads with checksums ignored, and one of its seeds is a whole trace.
 $(BUILD)/fuzz/trace/seeds: $(DUCKDB)
 $(BUILD)/fuzz/trace/fuzzer: FUZZ_WRAPPED += parquet_checksum_matches
-fuzz-trace fuzz-short-trace: override FUZZ_OPTIONS += -max_len=32768
+fuzz-trace fuzz-short-trace: override FUZZ_OPTIONS += -max_len=65536
