@@ -133,6 +133,14 @@ def test_a_plain_name_needs_the_key_or_revealed_names(capture, tmp_path):
     assert not absent.exists()
 
 
+def test_a_typed_name_needs_one_reading_of_the_key_and_respells_nothing(capture, state_home):
+    ops = export(capture, "--reveal", "shares").ops
+    share = next(op["share"] for op in ops if op["cmd"] == "WRITE")
+    result = export(capture, "--reveal", "shares", "--share", share.swapcase(), "--key",
+                    "/dev/stdin", stdin=(state_home / "smbtrace/key").read_bytes())
+    assert result.ops == [op for op in ops if op["share"] == share]
+
+
 @pytest.mark.parametrize("words, message", [
     ("--since 01/02/2024", "ambiguous"),
     ("--since 2024-01-02 --until 2024-01-02", "is not before"),
@@ -173,19 +181,22 @@ def test_the_output_file_is_never_an_input(capture, tmp_path):
     assert output.read_text() == export(capture).output != ""
 
 
-@pytest.mark.parametrize("spoil", [
-    lambda data: data[:len(data) // 2],
-    lambda data: b"",
-    lambda data: bytes(len(data)),
-    lambda data: data[:20] + bytes(200) + data[220:],
+@pytest.mark.parametrize("cause, spoil", [
+    ("cut", lambda data: data[:len(data) // 2]),
+    ("empty", lambda data: b""),
+    ("Parquet", lambda data: bytes(len(data))),
+    ("damaged", lambda data: data[:20] + bytes(200) + data[220:]),
+    ("newer format", lambda data: data.replace(b"format\x18\x011", b"format\x18\x019")),
+    ("another program", lambda data: data.replace(b"smbtrace", b"somebody")),
 ])
-def test_a_damaged_file_is_named_and_the_others_are_read(spoil, capture):
+def test_a_damaged_file_is_named_and_the_others_are_read(cause, spoil, capture):
     archive = archive_of(capture)
     first, *others = traces_in(archive)
     first.write_bytes(spoil(first.read_bytes()))
     status, output, messages = export(archive)
     assert (status, output) == (1, export(*others).output)
-    assert f"error: {first}: " in messages[0] and f"1 of {len(others) + 1}" in messages[1]
+    assert cause in messages[0].partition(f"error: {first}: ")[2]
+    assert f"1 of {len(others) + 1}" in messages[1]
 
 
 def test_different_keys_and_missing_names_are_warned_of(capture, tmp_path):

@@ -56,6 +56,17 @@ struct privacy *privacy_create(const struct privacy_key *key, unsigned reveal, s
     return privacy;
 }
 
+struct privacy *privacy_copy(const struct privacy *original)
+{
+    struct privacy *privacy = memory_reserve(sizeof *privacy);
+    if (!privacy)
+        return NULL;
+    memcpy(privacy->subkeys, original->subkeys, sizeof privacy->subkeys);
+    memcpy(privacy->key_id, original->key_id, sizeof privacy->key_id);
+    privacy->unicode = original->unicode ? duplocale(original->unicode) : (locale_t)0;
+    return privacy;
+}
+
 void privacy_destroy(struct privacy *privacy)
 {
     if (!privacy)

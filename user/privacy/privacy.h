@@ -72,6 +72,8 @@ bool privacy_key_check_outside(const char *path, const char *archive, struct err
 /* `reveal` is a set of enum reveal. NULL when memory is refused. */
 struct privacy *privacy_create(const struct privacy_key *key, unsigned reveal, size_t max_memory,
                                struct health *health);
+/* One that gives the same tokens and reveals nothing. */
+struct privacy *privacy_copy(const struct privacy *original);
 void privacy_destroy(struct privacy *privacy);
 
 /* The key's fingerprint, as 16 hex digits. */

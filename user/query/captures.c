@@ -73,8 +73,7 @@ struct captures *captures_open(struct flow *flow)
         if (captures->pipeline && open_source(captures, &error) &&
             pipeline_start(captures->pipeline, &error)) {
             flow->result.reveal |= flow->request.pipeline->reveal;
-            flow_note_key(flow, privacy_key_id(pipeline_privacy(captures->pipeline)),
-                          captures->first_name);
+            flow_note_key(flow, privacy_key_id(captures_privacy(captures)), captures->first_name);
             return captures;
         }
     }
@@ -84,10 +83,15 @@ struct captures *captures_open(struct flow *flow)
     return NULL;
 }
 
+const struct privacy *captures_privacy(const struct captures *captures)
+{
+    return pipeline_privacy(captures->pipeline);
+}
+
 void captures_read(struct captures *captures)
 {
     struct flow *flow = captures->flow;
-    const struct privacy *privacy = pipeline_privacy(captures->pipeline);
+    const struct privacy *privacy = captures_privacy(captures);
     struct origin origin = {.key_id = privacy_key_id(privacy),
                             .reveal = privacy_revealed(privacy),
                             .names = privacy_names(privacy)};

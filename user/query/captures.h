@@ -7,5 +7,6 @@ struct captures;
 
 /* NULL when there are none, or none that can be read. Makes the key at first use. */
 struct captures *captures_open(struct flow *flow);
+const struct privacy *captures_privacy(const struct captures *captures);
 void captures_read(struct captures *captures);
 void captures_close(struct captures *captures);

@@ -197,7 +197,9 @@ void inputs_add(struct inputs *inputs, const char *path)
         inputs->failed > failed_before)
         return;
     if (!tally.kinds[INPUT_IS_DUMP])
-        fail(inputs, path, "is a folder without captures or trace files; check the path");
+        fail(inputs, path,
+             "is a folder without captures or finished trace files; check the path, or wait for "
+             "the end of the sensor's window");
     else if (inputs->needs_ops)
         fail(inputs, path,
              "has window dumps but no trace: it was captured with --no-trace, its first trace "

@@ -64,8 +64,8 @@ static bool hash_names(struct matcher *matcher, struct party *party, const char 
     return true;
 }
 
-struct matcher *matcher_create(const struct filter *filter, const char *key_path,
-                               struct error *error)
+struct matcher *matcher_create(const struct filter *filter, const struct privacy *loaded,
+                               const char *key_path, struct error *error)
 {
     struct matcher *matcher = calloc(1, sizeof *matcher);
     if (!matcher) {
@@ -73,6 +73,8 @@ struct matcher *matcher_create(const struct filter *filter, const char *key_path
         return NULL;
     }
     matcher->filter = filter;
+    matcher->privacy = loaded ? privacy_copy(loaded) : NULL;
+    matcher->has_key = matcher->privacy;
     for (int kind = 0; kind < FILTER_PARTY_COUNT; kind++) {
         if (!filter->parties[kind].count)
             continue;

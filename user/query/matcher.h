@@ -7,10 +7,11 @@
 
 struct matcher;
 
-/* Reads the key at `key_path` (NULL: the default place) only if the filter has plain names, and
- * never makes one. `filter` must outlive the matcher. NULL on failure. */
-struct matcher *matcher_create(const struct filter *filter, const char *key_path,
-                               struct error *error);
+/* Only plain names need the key. It is that of `loaded` or, where that is NULL, the one at
+ * `key_path` (NULL: the default place), which is never made here. `filter` must outlive the
+ * matcher. NULL on failure. */
+struct matcher *matcher_create(const struct filter *filter, const struct privacy *loaded,
+                               const char *key_path, struct error *error);
 void matcher_destroy(struct matcher *matcher);
 
 /* Fails when a plain name cannot be told among that origin's tokens. */

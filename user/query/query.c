@@ -54,9 +54,10 @@ static bool open_inputs(struct query *query, struct error *error)
         inputs_add(&flow->inputs, request->inputs.values[i]);
     if (!list_dumps(query))
         return error_set(error, "out of memory");
-    /* Captures come first, since they may make the key that the matcher reads. */
     query->captures = captures_open(flow);
-    flow->matcher = matcher_create(request->filter, request->pipeline->key_path, error);
+    /* The key is read once: it may come through a pipe. */
+    const struct privacy *loaded = query->captures ? captures_privacy(query->captures) : NULL;
+    flow->matcher = matcher_create(request->filter, loaded, request->pipeline->key_path, error);
     if (flow->matcher)
         query->traces = traces_open(flow);
     return flow->matcher;
