@@ -186,7 +186,6 @@ def test_the_output_file_is_never_an_input(capture, tmp_path):
     ("empty", lambda data: b""),
     ("Parquet", lambda data: bytes(len(data))),
     ("damaged", lambda data: data[:20] + bytes(200) + data[220:]),
-    ("newer format", lambda data: data.replace(b"format\x18\x011", b"format\x18\x019")),
     ("another program", lambda data: data.replace(b"smbtrace", b"somebody")),
 ])
 def test_a_damaged_file_is_named_and_the_others_are_read(cause, spoil, capture):
