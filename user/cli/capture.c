@@ -2,8 +2,8 @@
 
 #include "base/clock.h"
 #include "base/log.h"
-#include "cli/loop.h"
-#include "cli/summary.h"
+#include "run/loop.h"
+#include "run/summary.h"
 #include "serve/feed.h"
 
 /* A live capture is judged this often, and first when it has run this long. */

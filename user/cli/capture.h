@@ -2,7 +2,7 @@
 #pragma once
 
 #include "archive/archive.h"
-#include "cli/pipeline.h"
+#include "run/pipeline.h"
 
 struct path_list {
     const char **paths;

@@ -5,7 +5,7 @@
 #include "base/units.h"
 #include "cli/capture.h"
 #include "cli/commands.h"
-#include "cli/live_options.h"
+#include "run/live_options.h"
 
 #define WINDOW_DEFAULT_NS (NS_PER_SECOND * 15 * 60)
 #define WINDOW_MOST_NS (NS_PER_SECOND * 24 * 60 * 60)

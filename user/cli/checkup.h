@@ -1,7 +1,7 @@
 /* The checks of `smbtrace doctor`. Each prints its findings on standard output. */
 #pragma once
 
-#include "cli/pipeline.h"
+#include "run/pipeline.h"
 #include "source/interface.h"
 
 enum finding {

@@ -3,7 +3,7 @@
 #include "base/clock.h"
 #include "base/memory.h"
 #include "cli/checkup.h"
-#include "cli/loop.h"
+#include "run/loop.h"
 
 static void count_message(void *context, const struct slice *slice)
 {

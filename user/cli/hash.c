@@ -3,8 +3,8 @@
 
 #include "base/budget.h"
 #include "base/log.h"
+#include "base/options.h"
 #include "cli/commands.h"
-#include "cli/options.h"
 #include "privacy/lookup.h"
 #include "privacy/names.h"
 

@@ -4,8 +4,8 @@
 
 #include "base/log.h"
 #include "base/memory.h"
+#include "base/options.h"
 #include "cli/commands.h"
-#include "cli/options.h"
 
 static const struct command_spec program = {.name = "smbtrace"};
 

@@ -2,10 +2,10 @@
 #pragma once
 
 #include "base/progress.h"
-#include "cli/loop.h"
 #include "query/inputs.h"
 #include "query/matcher.h"
 #include "query/query.h"
+#include "run/loop.h"
 
 #define FLOW_BLOCK_OPS 256
 #define FLOW_KEYS_MAX 16

@@ -7,6 +7,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "archive/claim.h"
 #include "base/log.h"
 #include "source/file_format.h"
 
@@ -182,6 +183,17 @@ static void add_folder(struct inputs *inputs, const char *path, struct tally *ta
     fts_close(walk);
 }
 
+static void note_unfinished(void *path, const char *sensor, bool running)
+{
+    if (running)
+        log_note("%s: the sensor '%s' is running, and the ops of its open window are not read",
+                 (const char *)path, sensor);
+    else
+        log_warning("%s: the sensor '%s' was interrupted, and the ops of its last window are not "
+                    "read; the next capture into this folder with that name recovers them",
+                    (const char *)path, sensor);
+}
+
 void inputs_add(struct inputs *inputs, const char *path)
 {
     struct stat status = {0};
@@ -189,10 +201,12 @@ void inputs_add(struct inputs *inputs, const char *path)
     size_t failed_before = inputs->failed;
     /* Where this fails, opening does too, and says why. */
     int result = strcmp(path, "-") == 0 ? fstat(STDIN_FILENO, &status) : stat(path, &status);
-    if (result == 0 && S_ISDIR(status.st_mode) && strcmp(path, "-") != 0)
+    if (result == 0 && S_ISDIR(status.st_mode) && strcmp(path, "-") != 0) {
+        claim_list_unfinished(path, note_unfinished, (void *)path);
         add_folder(inputs, path, &tally);
-    else
+    } else {
         add_file(inputs, path, &status, false, &tally);
+    }
     if (tally.kinds[INPUT_IS_CAPTURE] || tally.kinds[INPUT_IS_TRACE] || *inputs->stopping ||
         inputs->failed > failed_before)
         return;

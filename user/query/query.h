@@ -2,9 +2,9 @@
  * printed as it happens, and the other inputs are still read. */
 #pragma once
 
-#include "cli/pipeline.h"
 #include "query/filter.h"
 #include "query/origin.h"
+#include "run/pipeline.h"
 
 struct query_sink {
     void *context;

@@ -8,8 +8,8 @@
 
 #include "base/log.h"
 #include "base/memory.h"
+#include "base/options.h"
 #include "base/units.h"
-#include "cli/options.h"
 #include "serve/local_socket.h"
 #include "top/link.h"
 #include "top/page.h"

@@ -3,8 +3,8 @@
 #include <errno.h>
 #include <stdlib.h>
 
-#include "cli/live_options.h"
-#include "cli/pipeline.h"
+#include "run/live_options.h"
+#include "run/pipeline.h"
 
 #define MAX_WORDS 64
 

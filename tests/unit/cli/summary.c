@@ -1,7 +1,7 @@
 #include <criterion/criterion.h>
 #include <criterion/redirect.h>
 
-#include "cli/summary.h"
+#include "run/summary.h"
 
 static struct health health;
 

@@ -1,7 +1,7 @@
 #include "base/budget.h"
 #include "base/units.h"
-#include "cli/pipeline.h"
 #include "privacy/lookup.h"
+#include "run/pipeline.h"
 
 #define PORT_SMB 445
 #define PORT_NETBIOS 139

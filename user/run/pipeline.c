@@ -1,4 +1,4 @@
-#include "cli/pipeline.h"
+#include "run/pipeline.h"
 
 #include <sodium.h>
 #include <stdlib.h>

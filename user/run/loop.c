@@ -1,4 +1,4 @@
-#include "cli/loop.h"
+#include "run/loop.h"
 
 #include <errno.h>
 #include <signal.h>

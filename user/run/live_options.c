@@ -1,4 +1,4 @@
-#include "cli/live_options.h"
+#include "run/live_options.h"
 
 #include <string.h>
 

@@ -1,7 +1,7 @@
 /* The way from slices to ops: the stream layer, the decoders and the key. */
 #pragma once
 
-#include "cli/options.h"
+#include "base/options.h"
 #include "op/sink.h"
 #include "privacy/privacy.h"
 #include "source/source.h"

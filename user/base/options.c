@@ -1,4 +1,4 @@
-#include "cli/options.h"
+#include "base/options.h"
 
 #include <stdarg.h>
 #include <stdlib.h>

@@ -1,7 +1,7 @@
 /* The options that fill a struct live_config. */
 #pragma once
 
-#include "cli/options.h"
+#include "base/options.h"
 #include "source/source.h"
 
 extern const struct option_spec live_options[];
