@@ -95,6 +95,10 @@ def crashed(crash, tmp_path):
     return Path(shutil.copytree(crash, tmp_path / "archive"))
 
 
+def test_export_says_that_an_archive_awaits_recovery(crashed):
+    assert any("was interrupted" in line for line in run_smbtrace("export", crashed).messages)
+
+
 def test_recovery_gives_back_every_value_and_says_so(crashed, crash, reads):
     assert not [*crashed.rglob("*.parquet"), *crashed.rglob("*.json")]
     assert "recovered 2 trace files and 1 window dump" in restart(crashed)[0]
