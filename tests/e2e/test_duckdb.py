@@ -84,8 +84,8 @@ def test_statistics_are_the_true_bounds(odd_capture, tmp_path):
     (path,) = archive_of(odd_capture, tmp_path, *REVEAL_ALL).glob("trace/*/*.parquet")
     stated = query(f"FROM parquet_metadata('{path}')")
     found = query(" UNION ALL ".join(
-        f"""SELECT '{name}' AS name, min("{name}")::VARCHAR AS least, max("{name}")::VARCHAR AS most,
-            count(*) - count("{name}") AS nulls FROM '{path}'"""
+        f"""SELECT '{name}' AS name, min("{name}")::VARCHAR AS least,
+            max("{name}")::VARCHAR AS most, count(*) - count("{name}") AS nulls FROM '{path}'"""
         for name in (column["path_in_schema"] for column in stated)))
     bounds = {row["name"]: row for row in found}
     for column in stated:
@@ -99,8 +99,8 @@ def test_full_row_groups_and_pruning(tmp_path):
     packets = []
     smb2 = wire.Smb2(packets)
     for first in range(0, MANY_READS, 10):
-        smb2.compound([wire.read(wire.file_id(n % 5000), n**3, 1) for n in range(first, first + 10)],
-                      [wire.was_read(1)] * 10)
+        reads = [wire.read(wire.file_id(n % 5000), n**3, 1) for n in range(first, first + 10)]
+        smb2.compound(reads, [wire.was_read(1)] * 10)
     archive = archive_of(write_capture(tmp_path, packets), tmp_path)
     (found,) = query(f"""SELECT count(*) AS reads, sum("offset") AS offsets,
         (SELECT count(*) FROM {traces(archive)} WHERE "offset" >= {69_000**3}) AS late,
@@ -121,7 +121,8 @@ def test_types_and_metadata(recording, tmp_path):
         f"SELECT decode(key) k, decode(value) v FROM parquet_kv_metadata('{archive}/trace/*/*')")]
     ops = succeed("export", recording).ops
     assert set(pairs) >= {("smbtrace.format", "1"), ("smbtrace.sensor", "tap"),
-                          ("smbtrace.reveal", "users,shares"), ("smbtrace.key_id", ops[0]["key_id"])}
+                          ("smbtrace.reveal", "users,shares"),
+                          ("smbtrace.key_id", ops[0]["key_id"])}
     assert sum(int(value) for key, value in pairs if key == "smbtrace.health.ops") == len(ops)
 
 

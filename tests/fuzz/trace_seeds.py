@@ -13,6 +13,6 @@ OPTIONS = ["COMPRESSION uncompressed, PARQUET_VERSION v1", "COMPRESSION zstd",
 if __name__ == "__main__":
     shutil.copy(min(ARCHIVE_V1.glob("**/*.parquet"), key=lambda path: path.stat().st_size),
                 sys.argv[1])
-    rows = traces(ARCHIVE_V1 / "archive")
-    query("".join(copy(f"SELECT time, {columns} FROM {rows} LIMIT 70", f"{sys.argv[1]}/{i}-{j}", how)
+    folder, rows = sys.argv[1], traces(ARCHIVE_V1 / "archive")
+    query("".join(copy(f"SELECT time, {columns} FROM {rows} LIMIT 70", f"{folder}/{i}-{j}", how)
                   for i, columns in enumerate(COLUMNS) for j, how in enumerate(OPTIONS)))

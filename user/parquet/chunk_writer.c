@@ -125,6 +125,19 @@ static bool fill_dictionary(struct chunk_writer *writer, const struct chunk *chu
     return pays;
 }
 
+/* Bytes need neither widening nor hashing. */
+static void fill_byte_dictionary(struct chunk_writer *writer, const uint8_t *bytes, size_t count)
+{
+    uint16_t numbers[UINT8_MAX + 1] = {0}; /* each byte's index plus 1 */
+    uint64_t *indexes = writer->indexes;
+    key_set_clear(&writer->dictionary);
+    for (size_t i = 0; i < count; i++) {
+        if (!numbers[bytes[i]])
+            numbers[bytes[i]] = (uint16_t)(key_set_add(&writer->dictionary, bytes[i]) + 1);
+        indexes[i] = numbers[bytes[i]] - 1U;
+    }
+}
+
 static void choose_encoding(struct chunk_writer *writer, struct chunk *chunk)
 {
     const struct parquet_values *values = chunk->values;
@@ -134,6 +147,11 @@ static void choose_encoding(struct chunk_writer *writer, struct chunk *chunk)
     const uint8_t *bytes = values->values;
     size_t size = values->value_size;
     chunk->constant = memcmp(bytes, bytes + size, (values->count - 1) * size) == 0;
+    if (size == 1 && chunk->column->type != PARQUET_BOOLEAN) {
+        fill_byte_dictionary(writer, bytes, chunk->constant ? 1 : values->count);
+        chunk->encoding = ENCODING_RLE_DICTIONARY;
+        return;
+    }
     chunk->numbers = widen(values, chunk->constant ? 1 : values->count, writer->numbers);
     if (chunk->column->type != PARQUET_BOOLEAN)
         chunk->encoding =

@@ -23,6 +23,44 @@ static void store_word(uint8_t *at, uint64_t word)
     memcpy(at, &word, sizeof word);
 }
 
+/* For a constant width that divides 64, so that every shift is a constant. Both functions do the
+ * whole words, and return how many values those hold. */
+static inline size_t put_words(uint8_t *at, const uint64_t *values, size_t count, unsigned width)
+{
+    const unsigned per_word = 64 / width;
+    size_t done = 0;
+    for (; count - done >= per_word; done += per_word, at += sizeof(uint64_t)) {
+        uint64_t word = 0;
+#pragma GCC unroll 64
+        for (unsigned i = 0; i < per_word; i++)
+            word |= values[done + i] << i * width;
+        store_word(at, word);
+    }
+    return done;
+}
+
+static inline size_t get_words(struct reader bytes, uint64_t *values, size_t count, unsigned width)
+{
+    const unsigned per_word = 64 / width;
+    size_t done = 0;
+    for (; count - done >= per_word; done += per_word) {
+        uint64_t word = reader_le64(bytes, done * width / 8);
+#pragma GCC unroll 64
+        for (unsigned i = 0; i < per_word; i++)
+            values[done + i] = word >> i * width & low_bits(width);
+    }
+    return done;
+}
+
+/* The widths of booleans and of our dictionary indexes. No value is done for any other. */
+#define FOR_COMMON_WIDTH(function, width, ...) \
+    ((width) == 1    ? function(__VA_ARGS__, 1) \
+     : (width) == 2  ? function(__VA_ARGS__, 2) \
+     : (width) == 4  ? function(__VA_ARGS__, 4) \
+     : (width) == 8  ? function(__VA_ARGS__, 8) \
+     : (width) == 16 ? function(__VA_ARGS__, 16) \
+                     : 0)
+
 void packing_put_bits(struct buffer *out, const uint64_t *values, size_t count, unsigned width)
 {
     size_t size = (count * width + 7) / 8;
@@ -30,14 +68,16 @@ void packing_put_bits(struct buffer *out, const uint64_t *values, size_t count, 
     if (!at)
         return;
     out->size += size;
-    if (width % 8 == 0) {
-        for (size_t i = 0; i < count; i++, at += width / 8)
-            store_word(at, values[i]);
+    size_t done = FOR_COMMON_WIDTH(put_words, width, at, values, count);
+    at += done * width / 8;
+    if (width == 64) {
+        for (size_t i = 0; i < count; i++)
+            store_word(at + i * sizeof(uint64_t), values[i]);
         return;
     }
     uint64_t word = 0;
     unsigned filled = 0;
-    for (size_t i = 0; i < count; i++) {
+    for (size_t i = done; i < count; i++) {
         word |= values[i] << filled;
         filled += width;
         if (filled >= 64) {
@@ -128,12 +168,13 @@ bool packing_get_bits(struct reader bytes, unsigned width, uint64_t *values, siz
     size_t quick = 0;
     if ((width <= 64 - 7 || width == 64) && bytes.size >= sizeof(uint64_t))
         quick = width ? smaller(count, (bytes.size - sizeof(uint64_t)) * 8 / width) : count;
-    for (size_t i = 0, bit = 0; i < quick; i++, bit += width) {
+    size_t i = FOR_COMMON_WIDTH(get_words, width, bytes, values, count);
+    for (size_t bit = i * width; i < quick; i++, bit += width) {
         uint64_t word;
         memcpy(&word, bytes.bytes + bit / 8, sizeof word);
         values[i] = le64toh(word) >> bit % 8 & mask;
     }
-    for (size_t i = quick; i < count; i++)
+    for (; i < count; i++)
         values[i] = bits_at(bytes, i * width) & mask;
     return true;
 }
