@@ -5,6 +5,7 @@
 #include "run/loop.h"
 #include "run/summary.h"
 #include "serve/feed.h"
+#include "serve/metrics.h"
 
 /* A live capture is judged this often, and first when it has run this long. */
 #define CHECK_INTERVAL_NS (10 * NS_PER_SECOND)
@@ -16,6 +17,7 @@ struct capture {
     struct pipeline *pipeline;
     struct archive *archive;
     struct feed *feed;
+    struct metrics *metrics;
     struct source *source;
     uint64_t next_check_ns;
     unsigned warnings_given;
@@ -25,12 +27,14 @@ static void take_request(void *context, const struct op *op)
 {
     struct capture *capture = context;
     archive_requested(capture->archive, op);
+    metrics_requested(capture->metrics, op);
 }
 
 static void take_op(void *context, const struct op *op)
 {
     struct capture *capture = context;
     archive_finished(capture->archive, op);
+    metrics_finished(capture->metrics, op);
     feed_finished(capture->feed, op);
 }
 
@@ -45,6 +49,7 @@ static void take_tick(void *context, uint64_t now_ns)
 {
     struct capture *capture = context;
     archive_tick(capture->archive, now_ns);
+    metrics_tick(capture->metrics, now_ns);
     feed_tick(capture->feed, now_ns);
     if (capture->live && clock_ns(CLOCK_MONOTONIC) >= capture->next_check_ns) {
         capture->next_check_ns = clock_ns(CLOCK_MONOTONIC) + CHECK_INTERVAL_NS;
@@ -63,6 +68,7 @@ static void take_silence(void *context)
 {
     struct capture *capture = context;
     archive_idle(capture->archive);
+    metrics_publish(capture->metrics);
 }
 
 static bool open_feed(struct capture *capture, struct error *error)
@@ -83,6 +89,14 @@ static bool open_feed(struct capture *capture, struct error *error)
     return capture->feed || !path;
 }
 
+static bool open_metrics(struct capture *capture, struct error *error)
+{
+    if (capture->settings->metrics.any.sa_family == AF_UNSPEC)
+        return true;
+    capture->metrics = metrics_open(&capture->settings->metrics, error);
+    return capture->metrics != NULL;
+}
+
 static bool open_outputs(struct capture *capture, struct error *error)
 {
     if (!pipeline_start(capture->pipeline, error))
@@ -96,7 +110,9 @@ static bool open_outputs(struct capture *capture, struct error *error)
         .health = pipeline_health(capture->pipeline),
         .max_memory = capture->settings->pipeline.max_memory,
     };
-    return archive_start(capture->archive, &feed, error) && open_feed(capture, error);
+    return archive_start(capture->archive, &feed, error) && open_feed(capture, error) &&
+           metrics_start(capture->metrics, capture->settings->archive.sensor, feed.key_id,
+                         feed.health, error);
 }
 
 static bool open_source(struct capture *capture, struct error *error)
@@ -128,12 +144,14 @@ static bool start(struct capture *capture, struct error *error)
         return error_set(error, "out of memory");
     if (!privacy_key_check_outside(settings->pipeline.key_path, settings->archive.folder, error))
         return false;
+    if (!open_metrics(capture, error))
+        return false;
     capture->archive = archive_open(&settings->archive, error);
     if (!capture->archive)
         return false;
     /* Opening a pipe waits for its first packet: --duration and the socket must work meanwhile. */
     start_clocks(capture);
-    if (!capture->live && settings->socket)
+    if (!capture->live && (settings->socket || capture->metrics))
         return open_outputs(capture, error) && open_source(capture, error);
     if (!open_source(capture, error) || !open_outputs(capture, error))
         return false;
@@ -185,6 +203,7 @@ bool capture_run(const struct capture_settings *settings, struct error *error)
     bool good = start(&capture, error) && run_to_the_end(&capture, error);
     if (capture.source)
         capture.source->destroy(capture.source);
+    metrics_close(capture.metrics);
     feed_close(capture.feed);
     archive_close(capture.archive);
     pipeline_destroy(capture.pipeline);

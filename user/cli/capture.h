@@ -3,6 +3,7 @@
 
 #include "archive/archive.h"
 #include "run/pipeline.h"
+#include "serve/metrics_address.h"
 
 struct path_list {
     const char **paths;
@@ -15,6 +16,7 @@ struct capture_settings {
     struct archive_settings archive;
     const char *socket;   /* NULL: the default place when live, and none for files */
     uint64_t duration_ns; /* 0 for no limit */
+    union metrics_address metrics;
     struct pipeline_settings pipeline;
 };
 

@@ -74,6 +74,8 @@ static const struct option_spec capture_options[] = {
      "Remove this sensor's oldest files when all of them take more, such as 500G"},
     {"socket", 0, "PATH", option_text, FIELD(socket),
      "Where smbtop connects (default: where smbtop looks; with -r, nowhere)"},
+    {"metrics", 0, "ADDR:PORT", metrics_option_address, FIELD(metrics),
+     "Serve Prometheus metrics there, such as localhost:9445; :PORT is every address"},
     {"duration", 0, "TIME", option_duration, FIELD(duration_ns), "Stop after running this long"},
     {0},
 };
