@@ -1,0 +1,33 @@
+# make install, make uninstall and make deb.
+PREFIX ?= /usr/local
+SYSCONFDIR ?= $(if $(filter /usr /usr/local,$(PREFIX:/=)),/etc,$(PREFIX)/etc)
+UNITDIR ?= $(PREFIX)/lib/systemd/system
+PACKAGE := $(BUILD)/package
+MANUALS := $(PACKAGE)/smbtrace.1 $(PACKAGE)/smbtop.1
+COMPLETIONS := $(PACKAGE)/smbtrace.bash $(PACKAGE)/smbtop.bash
+PLACES = BUILD='$(BUILD)' VERSION='$(VERSION)' DESTDIR='$(DESTDIR)' PREFIX='$(PREFIX)' \
+	SYSCONFDIR='$(SYSCONFDIR)' UNITDIR='$(UNITDIR)'
+
+.PHONY: installable install uninstall deb
+installable: all $(MANUALS) $(COMPLETIONS)
+
+install: installable
+	@$(PLACES) tools/package/place install
+
+uninstall:
+	@$(PLACES) tools/package/place uninstall
+
+deb: installable
+	@$(PLACES) tools/package/make-deb
+
+$(PACKAGE)/%.tsv: $(BUILD)/% tools/package/describe tools/package/help.awk
+	@mkdir -p $(@D)
+	tools/package/describe $< > $@
+
+$(MANUALS): $(PACKAGE)/%.1: $(PACKAGE)/%.tsv tools/package/%.1.in tools/package/manual.awk \
+		$(wildcard docs/*.md)
+	awk -f tools/package/manual.awk $< tools/package/$*.1.in > $@
+
+$(COMPLETIONS): $(PACKAGE)/%.bash: $(PACKAGE)/%.tsv tools/package/completion.bash \
+		tools/package/completion.awk
+	awk -v program=$* -f tools/package/completion.awk $< tools/package/completion.bash > $@
