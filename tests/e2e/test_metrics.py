@@ -98,7 +98,7 @@ def figures_of(dumps):
             for name, key in (("ops", "count"), ("op_errors", "errors"), ("op_bytes", "bytes")):
                 figures[f"{name}_total", *labels] += row[key] or 0
             for outcome, count in (("answered", row["count"] - row["unanswered"] - row["one_way"]),
-                                   ("unanswered", row["unanswered"]), ("one_way", row["one_way"]),
+                                   ("unanswered", row["unanswered"]), ("one-way", row["one_way"]),
                                    ("orphan", row["orphans"])):
                 figures["op_outcomes_total", *labels, outcome] += count
             figures["outstanding_requests", *labels] = 0
@@ -129,7 +129,7 @@ def test_values_equal_the_archives(served, recording, unusual):
     run("promtool", "check", "metrics", stdin=page)
     samples, dumps = samples_of(page), Dumps(served.archive)
     expected = figures_of(dumps)
-    assert {key: samples.get(key) for key in expected} == pytest.approx(dict(expected), rel=1e-12)
+    assert {key: samples[key] for key in expected} == pytest.approx(dict(expected), rel=1e-12)
     window = dumps.windows[0]
     assert samples["build_info", window["version"], "rack4", window["key_id"]] == 1
     assert samples["last_packet_timestamp_seconds",] == pytest.approx(
@@ -147,7 +147,8 @@ def test_values_equal_the_archives(served, recording, unusual):
                 times["class_server_seconds", op["class"]].append(op["server_ns"] / 1e9)
     for (name, *labels), values in times.items():
         check_histogram(samples, name, labels, values)
-    if unusual:
+    if unusual:  # and all names are revealed
+        assert not re.search(r"alice|bob|docs|plan|srvsvc|192\.0\.2", page, re.I)
         assert samples["ops_total", "smb1", "UNKNOWN"] == 32
         assert samples["ops_total", "smb2", "UNKNOWN"] == 32
         assert samples["op_waiting_seconds_count", "smb2", "CHANGE_NOTIFY"] == 1

@@ -13,6 +13,7 @@ from lab.recording import Recorder
 from lab.samba import HOST_NAME, PASSWORD, SHARES
 from lab.sensor import Sensor
 from lab.system import SMBTOP, SMBTRACE
+from scraping import address_in, page_inside
 
 pytestmark = pytest.mark.root
 
@@ -28,6 +29,7 @@ NAMES = {
 }
 NEVER = {"MarkedContents", HOST_NAME, PASSWORD}
 PATTERN = "MarkedPattern"
+METRICS = "--metrics", "localhost:0"
 ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 PAGE_MOST = 1 << 24
 
@@ -94,13 +96,16 @@ def first_lines(path, count):
 def live(tmp_path_factory):
     """The capture of the workload, and all that a sensor put out while it ran."""
     capture = tmp_path_factory.mktemp("marked") / "wire.pcap"
-    with Lab() as lab, Recorder(lab, capture) as recorder, Sensor(lab) as sensor:
+    with Lab() as lab, Recorder(lab, capture) as recorder, \
+            Sensor(lab, *METRICS) as sensor:
         with subprocess.Popen([SMBTOP, "--socket", sensor.socket, "--batch", "--count", "3"],
                               stdout=subprocess.PIPE) as smbtop:
             time.sleep(0.5)
             work(lab)
             outputs = {"socket": first_lines(sensor.socket, 2), "smbtop": smbtop.stdout.read()}
         outputs |= {f"open {name}": data for name, data in files_below(sensor.out).items()}
+        outputs["metrics"] = page_inside(lab.tap, address_in(sensor.messages())).encode()
+        assert b'cmd="SET_INFO"' in outputs["metrics"]
         recorder.stop()
         assert sensor.stop().counts["smb2 SET_INFO"] > 0
         outputs |= files_below(sensor.out)
