@@ -1,0 +1,95 @@
+#include "top/figure.h"
+
+#include <stdio.h>
+#include <string.h>
+
+#define SMALL_RATE 9.95
+#define SMALLEST_RATE 0.1
+#define FULL_LINK 0.6 /* the share of a span spent in transfers */
+
+static uint64_t rounded(double value)
+{
+    return value < (double)INT64_MAX ? (uint64_t)(value + 0.5) : INT64_MAX;
+}
+
+static struct figure without(struct figure figure, const char *unwanted)
+{
+    char *kept = figure.text;
+    for (const char *at = figure.text; *at; at++)
+        if (!strchr(unwanted, *at))
+            *kept++ = *at;
+    *kept = '\0';
+    return figure;
+}
+
+struct figure figure_count(uint64_t count)
+{
+    struct figure figure;
+    units_format_short(count, figure.text);
+    return figure;
+}
+
+struct figure figure_rate(double rate)
+{
+    struct figure figure = figure_count(rounded(rate));
+    if (rate > 0 && rate < SMALL_RATE)
+        snprintf(figure.text, sizeof figure.text, rate < SMALLEST_RATE ? "<0.1" : "%.1f", rate);
+    return figure;
+}
+
+struct figure figure_bytes(double bytes)
+{
+    struct figure figure;
+    units_format_size(rounded(bytes), figure.text);
+    return without(figure, " iB");
+}
+
+struct figure figure_duration(uint64_t ns)
+{
+    struct figure figure = {"-"};
+    if (ns != VIEW_UNKNOWN)
+        units_format_duration(ns, figure.text);
+    return without(figure, " ");
+}
+
+struct figure figure_clock(uint64_t time_ns)
+{
+    char time[CLOCK_TEXT_SIZE];
+    struct figure figure;
+    clock_format(time_ns, time);
+    snprintf(figure.text, sizeof figure.text, "%.8s", strchr(time, 'T') + 1);
+    return figure;
+}
+
+static enum cause larger_part(uint64_t time_ns, uint64_t server_ns, uint64_t transfer_ns)
+{
+    if (time_ns == VIEW_UNKNOWN || time_ns < FIGURE_SLOW_NS)
+        return CAUSE_NONE;
+    if (server_ns == VIEW_UNKNOWN || transfer_ns == VIEW_UNKNOWN)
+        return CAUSE_UNCLEAR;
+    return server_ns > transfer_ns ? CAUSE_SERVER : CAUSE_NETWORK;
+}
+
+enum cause cause_of_op(const struct view_slow_op *op)
+{
+    return larger_part(op->rt_ns, op->server_ns, op->transfer_ns);
+}
+
+static bool is_of_one_client(const struct view_request *request)
+{
+    for (uint32_t i = 0; i < request->depth; i++)
+        if (request->path[i].view == VIEW_CLIENTS)
+            return true;
+    return request->view == VIEW_CLIENTS;
+}
+
+enum cause cause_of_row(const struct view_result *result, const struct view_figures *figures)
+{
+    enum cause cause = larger_part(figures->p99_ns, figures->server_ns, figures->transfer_ns);
+    double busy = view_rate(result, figures->ops) * (double)figures->transfer_ns / NS_PER_SECOND;
+    /* On a full link a response queues behind earlier ones, which looks like server time. The
+     * transfers of several clients overlap, so their sum proves no full link. */
+    if (cause == CAUSE_SERVER && busy >= FULL_LINK)
+        return is_of_one_client(&result->request) ? CAUSE_NETWORK : CAUSE_UNCLEAR;
+    return cause;
+}
