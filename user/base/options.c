@@ -5,6 +5,7 @@
 #include <string.h>
 #include <strings.h>
 
+#include "base/config_file.h"
 #include "base/log.h"
 #include "base/units.h"
 
@@ -20,6 +21,8 @@ struct parser {
     char **next; /* the arguments that are left */
     char **end;
     bool wants_help;
+    const char *config_path;
+    struct options_given given;
     struct error error;
 };
 
@@ -31,19 +34,27 @@ static bool is_named(const struct option_spec *option, const char *word, size_t 
     return strlen(option->name) == length - 2 && memcmp(option->name, word + 2, length - 2) == 0;
 }
 
-static const struct option_spec *find_option(const struct parser *parser, const char *word,
-                                             size_t length, void **field)
+const struct option_spec *options_find(const struct command_spec *command, void *settings,
+                                       const char *word, size_t length, void **field)
 {
     for (size_t i = 0; i < COMMAND_MAX_GROUPS; i++) {
-        const struct option_group *group = &parser->command->groups[i];
+        const struct option_group *group = &command->groups[i];
         for (const struct option_spec *option = group->options; option && option->name; option++) {
             if (is_named(option, word, length)) {
-                *field = (char *)parser->settings + group->offset + option->offset;
+                *field = (char *)settings + group->offset + option->offset;
                 return option;
             }
         }
     }
     return NULL;
+}
+
+static void note_given(struct parser *parser, const struct option_spec *option, const char *value)
+{
+    if (option->set == option_config)
+        parser->config_path = value;
+    if (!options_were_given(&parser->given, option) && parser->given.count < OPTIONS_GIVEN_MOST)
+        parser->given.options[parser->given.count++] = option;
 }
 
 /* Takes --name, --name=VALUE, --name VALUE, -x, -xVALUE or -x VALUE. */
@@ -53,7 +64,8 @@ static bool parse_option(struct parser *parser, const char *word)
     int length = is_long ? (int)strcspn(word, "=") : 2;
     const char *value = word[length] ? word + length + is_long : NULL;
     void *field = NULL;
-    const struct option_spec *option = find_option(parser, word, (size_t)length, &field);
+    const struct option_spec *option =
+        options_find(parser->command, parser->settings, word, (size_t)length, &field);
     if (!option) {
         parser->wants_help = !value && is_named(&help_option, word, (size_t)length);
         return error_set(&parser->error, "unknown option '%s'", word);
@@ -67,6 +79,7 @@ static bool parse_option(struct parser *parser, const char *word)
             return error_set(&parser->error, "%s needs a value: %s", word, option->value_name);
         value = *parser->next++;
     }
+    note_given(parser, option, value);
     struct error cause;
     return option->set(field, value, &cause) ||
            error_set(&parser->error, "%.*s '%.200s': %s", length, word, value, cause.text);
@@ -98,6 +111,12 @@ bool options_parse(const struct command_spec *command, int argc, char **argv, vo
         options_print_help(command, stdout);
     else if (!good)
         *status = options_usage_error(command, "%s", parser.error.text);
+    if (good && parser.config_path &&
+        !config_file_read(command, parser.config_path, settings, &parser.given, &parser.error)) {
+        log_error("%s", parser.error.text);
+        *status = EXIT_USAGE;
+        return false;
+    }
     return good;
 }
 
@@ -173,12 +192,19 @@ void options_print_help(const struct command_spec *command, FILE *out)
 
 bool option_switch(void *field, const char *value, struct error *error)
 {
-    static const char *const choices[] = {"false", "true", NULL};
+    static const char *const choices[] = {"false", "true", "no", "yes", "off",
+                                          "on",    "0",    "1",  NULL};
     unsigned index = 0;
     if (!option_choose(choices, value, &index, error))
         return false;
-    *(bool *)field = index;
+    *(bool *)field = index % 2;
     return true;
+}
+
+bool option_config(void *field, const char *value, struct error *error)
+{
+    (void)field;
+    return *value || error_set(error, "the value is empty");
 }
 
 bool option_text(void *field, const char *value, struct error *error)

@@ -55,9 +55,14 @@ bool options_parse(const struct command_spec *command, int argc, char **argv, vo
 int options_usage_error(const struct command_spec *command, const char *format, ...)
     __attribute__((format(printf, 2, 3)));
 
+/* `word` is -x or --name, in its first `length` bytes. NULL for an unknown one. */
+const struct option_spec *options_find(const struct command_spec *command, void *settings,
+                                       const char *word, size_t length, void **field);
+
 void options_print_help(const struct command_spec *command, FILE *out);
 
 option_setter option_switch;   /* bool */
+option_setter option_config;   /* no field: names a file of further options */
 option_setter option_text;     /* const char *, not empty */
 option_setter option_duration; /* uint64_t nanoseconds, above 0 */
 

@@ -1,5 +1,7 @@
 #include "cli/capture.h"
 
+#include <systemd/sd-daemon.h>
+
 #include "base/clock.h"
 #include "base/log.h"
 #include "run/loop.h"
@@ -13,6 +15,7 @@
 struct capture {
     const struct capture_settings *settings;
     bool live;
+    struct account account;
     struct loop loop;
     struct pipeline *pipeline;
     struct archive *archive;
@@ -110,7 +113,10 @@ static bool open_outputs(struct capture *capture, struct error *error)
         .health = pipeline_health(capture->pipeline),
         .max_memory = capture->settings->pipeline.max_memory,
     };
-    return archive_start(capture->archive, &feed, error) && open_feed(capture, error) &&
+    const char *folder = capture->settings->archive.folder;
+    return open_feed(capture, error) &&
+           (!capture->live || privileges_drop(&capture->account, folder, error)) &&
+           archive_start(capture->archive, &feed, error) &&
            metrics_start(capture->metrics, capture->settings->archive.sensor, feed.key_id,
                          feed.health, error);
 }
@@ -135,6 +141,21 @@ static void start_clocks(struct capture *capture)
         capture->loop.deadline_ns = now_ns + duration_ns;
 }
 
+static bool open_archive(struct capture *capture, struct error *error)
+{
+    const struct archive_settings *settings = &capture->settings->archive;
+    capture->account = capture->settings->account;
+    if (!privileges_prepare(&capture->account, settings->folder, error))
+        return false;
+    struct error cause;
+    privileges_act_as(&capture->account, true);
+    capture->archive = archive_open(settings, &cause);
+    privileges_act_as(&capture->account, false);
+    if (!capture->archive && capture->account.name)
+        return error_set(error, "as the user '%s': %s", capture->account.name, cause.text);
+    return capture->archive || error_set(error, "%s", cause.text);
+}
+
 static bool start(struct capture *capture, struct error *error)
 {
     const struct capture_settings *settings = capture->settings;
@@ -144,10 +165,7 @@ static bool start(struct capture *capture, struct error *error)
         return error_set(error, "out of memory");
     if (!privacy_key_check_outside(settings->pipeline.key_path, settings->archive.folder, error))
         return false;
-    if (!open_metrics(capture, error))
-        return false;
-    capture->archive = archive_open(&settings->archive, error);
-    if (!capture->archive)
+    if (!open_metrics(capture, error) || !open_archive(capture, error))
         return false;
     /* Opening a pipe waits for its first packet: --duration and the socket must work meanwhile. */
     start_clocks(capture);
@@ -168,6 +186,7 @@ static void print_files(size_t count, const char *what, const char *folder, cons
 static bool run_to_the_end(struct capture *capture, struct error *error)
 {
     const struct archive_settings *archive = &capture->settings->archive;
+    sd_notify(false, "READY=1");
     bool good = loop_run(&capture->loop, capture->source, error);
     pipeline_finish(capture->pipeline);
     struct archive_result result = archive_finish(capture->archive);

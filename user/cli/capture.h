@@ -3,6 +3,7 @@
 
 #include "archive/archive.h"
 #include "run/pipeline.h"
+#include "run/privileges.h"
 #include "serve/metrics_address.h"
 
 struct path_list {
@@ -17,6 +18,7 @@ struct capture_settings {
     const char *socket;   /* NULL: the default place when live, and none for files */
     uint64_t duration_ns; /* 0 for no limit */
     union metrics_address metrics;
+    struct account account;
     struct pipeline_settings pipeline;
 };
 

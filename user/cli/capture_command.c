@@ -77,6 +77,9 @@ static const struct option_spec capture_options[] = {
     {"metrics", 0, "ADDR:PORT", metrics_option_address, FIELD(metrics),
      "Serve Prometheus metrics there, such as localhost:9445; :PORT is every address"},
     {"duration", 0, "TIME", option_duration, FIELD(duration_ns), "Stop after running this long"},
+    {"user", 0, "NAME", option_text, FIELD(account.name), "Run as this user once attached"},
+    {"config", 'c', "FILE", option_config, 0,
+     "Take options from this file, as lines like 'window = 5m'; the command line wins"},
     {0},
 };
 
@@ -105,6 +108,8 @@ static const char *find_conflict(const struct capture_settings *settings)
         return "-i IFACE or -r FILE is missing";
     if (!settings->archive.folder)
         return "--out DIR is missing";
+    if (settings->account.name && !settings->live.interface_count)
+        return "--user needs -i IFACE";
     return live_options_conflict(&settings->live);
 }
 

@@ -3,12 +3,9 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "base/clock.h"
 #include "base/log.h"
-#include "source/interface.h"
 #include "source/kernel_cutter.h"
-
-#define WATCH_NS NS_PER_SECOND
+#include "source/link_watch.h"
 
 struct port {
     struct interface interface;
@@ -20,41 +17,16 @@ struct live_source {
     struct source source;
     struct kernel_cutter *cutter;
     struct kernel_options options;
-    struct health *health;
     struct port ports[SOURCE_MAX_INTERFACES];
     size_t port_count;
-    uint64_t next_watch_ns;
+    struct link_watch watch;
 };
-
-/* The counters wrap at 32 bits, and a driver's reset sets them back. */
-static uint32_t growth(uint32_t now, uint32_t before)
-{
-    return now - before <= INT32_MAX ? now - before : 0;
-}
-
-static void watch_interfaces(struct live_source *live)
-{
-    for (struct port *port = live->ports; port < live->ports + live->port_count; port++) {
-        struct interface now;
-        struct error ignored;
-        if (!interface_query(port->interface.name, &now, &ignored))
-            continue;
-        live->health->count[HEALTH_INTERFACE_DROPS] += growth(now.lost, port->interface.lost);
-        live->health->count[HEALTH_INTERFACE_DISCARDS] +=
-            growth(now.discarded, port->interface.discarded);
-        port->interface = now;
-    }
-}
 
 static enum source_state live_read(struct source *source, struct error *error)
 {
-    (void)error;
     struct live_source *live = (struct live_source *)source;
-    uint64_t now_ns = clock_ns(CLOCK_MONOTONIC);
-    if (now_ns >= live->next_watch_ns) {
-        live->next_watch_ns = now_ns + WATCH_NS;
-        watch_interfaces(live);
-    }
+    if (!link_watch_look(&live->watch, false, error))
+        return SOURCE_FAILED;
     return kernel_cutter_read(live->cutter) ? SOURCE_IDLE : SOURCE_BUSY;
 }
 
@@ -72,7 +44,8 @@ static void detach(struct live_source *live)
 static void live_finish(struct source *source)
 {
     struct live_source *live = (struct live_source *)source;
-    watch_interfaces(live);
+    struct error reported_by_read;
+    link_watch_look(&live->watch, true, &reported_by_read);
     detach(live);
     kernel_cutter_finish(live->cutter);
 }
@@ -93,6 +66,7 @@ static bool find_ports(struct live_source *live, const struct live_config *confi
         port->socket_fd = port->xdp.link_fd = -1;
         if (!interface_query(config->interfaces[i], &port->interface, error))
             return false;
+        link_watch_add(&live->watch, &port->interface);
         for (const struct port *other = live->ports; other < port; other++) {
             if (other->interface.index == port->interface.index)
                 return error_set(error, "%s is given twice; give each interface once",
@@ -206,7 +180,7 @@ struct source *source_open_live(const struct source_config *config, const struct
     }
     source->source =
         (struct source){.read = live_read, .finish = live_finish, .destroy = live_destroy};
-    source->health = config->health;
+    source->watch.health = config->health;
     enum outlook outlook = prepare(source, config, live, error);
     if (outlook == OUTLOOK_LOADED && start(source, live->quiet, error))
         return &source->source;

@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "base/log.h"
+#include "source/link_watch.h"
 #include "source/pcap_packet.h"
 #include "source/steady_clock.h"
 
@@ -36,6 +37,7 @@ struct pcap_live {
     size_t port_count;
     struct slice_sink sink;
     struct steady_clock clock;
+    struct link_watch watch;
     uint64_t batch_ns;
     uint64_t last_packet_ns;
     uint64_t drops_counted_ns;
@@ -123,6 +125,8 @@ static bool is_past(uint64_t time_ns, uint64_t horizon_ns)
 static enum source_state live_read(struct source *source, struct error *error)
 {
     struct pcap_live *live = (struct pcap_live *)source;
+    if (!link_watch_look(&live->watch, false, error))
+        return SOURCE_FAILED;
     /* Every packet from before this time has been delivered. */
     uint64_t horizon_ns = steady_clock_now(&live->clock) - DELIVERY_NS;
     start_batch(live);
@@ -134,7 +138,8 @@ static enum source_state live_read(struct source *source, struct error *error)
         bool certain;
         struct port *port = earliest_port(live, &certain);
         if (live->failed) {
-            *error = live->failure;
+            if (link_watch_look(&live->watch, true, error))
+                *error = live->failure;
             return SOURCE_FAILED;
         }
         if (!port || !(certain || is_past(port->next.time_ns, horizon_ns))) {
@@ -243,6 +248,10 @@ struct source *source_open_pcap(const struct source_config *config, const struct
         struct port *port = &capture->ports[capture->port_count];
         port->name = live->interfaces[capture->port_count++];
         good = open_port(port, live->ring_size / live->interface_count, capture->source.fd, error);
+        struct interface interface;
+        struct error no_such_interface; /* as for "any" */
+        if (good && interface_query(port->name, &interface, &no_such_interface))
+            link_watch_add(&capture->watch, &interface);
     }
     if (!good) {
         live_destroy(&capture->source);
