@@ -75,14 +75,18 @@ class Lab(Tap):
         namespace.ip(f"address add {address(host)}/24 dev eth0",
                      f"address add {address(host, ipv6=True)}/64 dev eth0 nodad")
 
+    def client_command(self, program: str, client: Client, *words: Word) -> list[Word]:
+        """To be run in the client's namespace."""
+        return ["env", f"--chdir={self.local}", program,
+                f"//{address(SERVER_HOST, client.ipv6)}/{client.share}",
+                f"--configfile={self.samba.client_config}", f"--user={client.user}%{PASSWORD}",
+                f"--option=client min protocol={client.protocol}",
+                f"--option=client max protocol={client.protocol}", *words]
+
     def _samba_client(self, program: str, client: Client, *words: Word, stdin: str = "",
                       check: bool = True) -> str:
         result = self.client_namespace(client.number).run(
-            "env", f"--chdir={self.local}", program,
-            f"//{address(SERVER_HOST, client.ipv6)}/{client.share}",
-            f"--configfile={self.samba.client_config}", f"--user={client.user}%{PASSWORD}",
-            f"--option=client min protocol={client.protocol}",
-            f"--option=client max protocol={client.protocol}", *words, stdin=stdin, check=check)
+            *self.client_command(program, client, *words), stdin=stdin, check=check)
         return result.stdout + result.stderr
 
     def smbclient(self, commands: Iterable[str], client: Client = Client(), *,

@@ -12,6 +12,7 @@ from pathlib import Path
 from .network import Client, Lab
 from .recording import BUNDLED
 from .system import LabError
+from .trouble import troubled
 
 MEGABYTE = 1_000_000
 NETBENCH_SCRIPT = Path("/usr/share/dbench/client.txt")
@@ -129,8 +130,14 @@ def _office_round(lab: Lab, client: Client, generator: random.Random) -> None:
     lab.smbclient(commands, client, errors=1)
 
 
+def trouble(lab: Lab, seconds: int = 30) -> None:
+    """A heavy client, one on a thin link and one that the server stalls, for 30 seconds."""
+    with troubled(lab):
+        time.sleep(seconds)
+
+
 WORKLOADS: dict[str, Callable[[Lab], None]] = {
     "bulk": bulk, "small-files": small_files, "capture-copy": capture_copy,
     "compounds": compounds, "opens": opens, "netbench": netbench, "office": office,
-    "transfers": transfers,
+    "transfers": transfers, "trouble": trouble,
 }

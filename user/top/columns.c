@@ -78,7 +78,7 @@ static struct entry name(enum style style, const char *text)
 
 static struct entry number(enum style style, struct figure figure, double amount)
 {
-    return (struct entry){amount > 0 ? style : STYLE_FAINT, NULL, figure, amount};
+    return (struct entry){NULL, amount, amount > 0 ? style : STYLE_FAINT, figure};
 }
 
 static struct entry bytes(enum style style, double amount)

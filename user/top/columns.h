@@ -44,10 +44,10 @@ struct column_list {
 };
 
 struct entry {
-    enum style style;
     const char *name; /* NULL where `figure` holds the text */
-    struct figure figure;
     double amount;
+    enum style style;
+    struct figure figure;
 };
 
 struct view_info {
