@@ -7,12 +7,25 @@
 #include "base/progress.h"
 #include "base/text.h"
 
+static void (*_Atomic diversion)(void *context, const char *line);
+static void *diversion_context;
+
+void log_divert(void (*take)(void *context, const char *line), void *context)
+{
+    diversion_context = context;
+    diversion = take;
+}
+
 __attribute__((format(printf, 2, 0))) static void log_line(const char *level, const char *format,
                                                            va_list arguments)
 {
     char line[2048];
     vsnprintf(line, sizeof line, format, arguments);
     text_make_printable(line);
+    if (diversion) {
+        diversion(diversion_context, line);
+        return;
+    }
     progress_erase();
     fprintf(stderr, "%s: %s%s\n", program_invocation_short_name, level, line);
 }

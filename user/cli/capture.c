@@ -30,6 +30,7 @@ static void take_request(void *context, const struct op *op)
 {
     struct capture *capture = context;
     archive_requested(capture->archive, op);
+    feed_requested(capture->feed, op);
     metrics_requested(capture->metrics, op);
 }
 
@@ -81,15 +82,19 @@ static bool open_feed(struct capture *capture, struct error *error)
         return true;
     struct feed_config config = {
         .path = path,
-        .sensor = capture->settings->archive.sensor,
-        .names = privacy_names(pipeline_privacy(capture->pipeline)),
-        .health = pipeline_health(capture->pipeline),
+        .group = capture->settings->socket_group,
+        .board.sensor = capture->settings->archive.sensor,
+        .board.names = privacy_names(pipeline_privacy(capture->pipeline)),
+        .board.health = pipeline_health(capture->pipeline),
+        .board.window_ns = capture->settings->archive.window_ns,
+        .board.max_memory = capture->settings->pipeline.max_memory,
     };
+    bool asked_for = path || config.group;
     capture->feed = feed_open(&config, error);
     capture->loop.watched = (struct pollfd){.fd = feed_fd(capture->feed), .events = POLLIN};
-    if (!capture->feed && !path)
+    if (!capture->feed && !asked_for)
         log_warning("smbtop cannot watch this capture: %s", error->text);
-    return capture->feed || !path;
+    return capture->feed || !asked_for;
 }
 
 static bool open_metrics(struct capture *capture, struct error *error)

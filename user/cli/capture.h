@@ -15,7 +15,8 @@ struct capture_settings {
     struct live_config live;
     struct path_list files;
     struct archive_settings archive;
-    const char *socket;   /* NULL: the default place when live, and none for files */
+    const char *socket; /* NULL: the default place when live, and none for files */
+    const char *socket_group;
     uint64_t duration_ns; /* 0 for no limit */
     union metrics_address metrics;
     struct account account;

@@ -76,6 +76,8 @@ static const struct option_spec capture_options[] = {
      "Where smbtop connects (default: where smbtop looks; with -r, nowhere)"},
     {"metrics", 0, "ADDR:PORT", metrics_option_address, FIELD(metrics),
      "Serve Prometheus metrics there, such as localhost:9445; :PORT is every address"},
+    {"socket-group", 0, "NAME", option_text, FIELD(socket_group),
+     "Let this group's members run smbtop (default: the sensor's own group)"},
     {"duration", 0, "TIME", option_duration, FIELD(duration_ns), "Stop after running this long"},
     {"user", 0, "NAME", option_text, FIELD(account.name), "Run as this user once attached"},
     {"config", 'c', "FILE", option_config, 0,

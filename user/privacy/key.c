@@ -198,6 +198,16 @@ bool privacy_key_read(struct privacy_key *key, const char *path, struct error *e
     return read_key(key, chosen, error);
 }
 
+bool privacy_key_read_or_draw(struct privacy_key *key, const char *path, struct error *error)
+{
+    char chosen[PATH_MAX] = "";
+    if (path || sodium_init() < 0 ||
+        (choose_path(NULL, chosen, error) && access(chosen, F_OK) == 0))
+        return privacy_key_read(key, path, error);
+    randombytes_buf(key->bytes, sizeof key->bytes);
+    return true;
+}
+
 /* realpath() for a path whose end does not exist yet. The root is "". */
 static bool resolve(const char *path, char resolved[PATH_MAX])
 {

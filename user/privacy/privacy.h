@@ -65,6 +65,9 @@ bool privacy_key_load(struct privacy_key *key, const char *path, struct error *e
 /* The same, but it never makes one. */
 bool privacy_key_read(struct privacy_key *key, const char *path, struct error *error);
 
+/* The same, but where the default place has none, it draws one that is kept nowhere. */
+bool privacy_key_read_or_draw(struct privacy_key *key, const char *path, struct error *error);
+
 /* Fails when the key at `path` lies, or would be made, inside the folder `archive`. Neither has to
  * exist: call it before privacy_key_load(). */
 bool privacy_key_check_outside(const char *path, const char *archive, struct error *error);

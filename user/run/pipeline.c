@@ -62,7 +62,9 @@ static void pass_opaque(void *context, const struct opaque_message *message)
 bool pipeline_start(struct pipeline *pipeline, struct error *error)
 {
     struct privacy_key key;
-    if (!privacy_key_load(&key, pipeline->settings.key_path, error))
+    const char *path = pipeline->settings.key_path;
+    if (pipeline->settings.makes_no_key ? !privacy_key_read_or_draw(&key, path, error)
+                                        : !privacy_key_load(&key, path, error))
         return false;
     size_t memory = pipeline->settings.max_memory;
     struct health *health = &pipeline->health;

@@ -13,6 +13,7 @@ struct port_list {
 
 struct pipeline_settings {
     const char *key_path; /* NULL means the default place */
+    bool makes_no_key;    /* where there is none, one is drawn for this run */
     unsigned reveal;      /* a set of enum reveal */
     struct port_list ports;
     unsigned snap;

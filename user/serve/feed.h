@@ -1,27 +1,22 @@
-/* The sensor's end of the smbtop socket: a line of JSON a second to each viewer. It never blocks,
- * and counts nothing while nobody watches. */
+/* The sensor's end of the smbtop socket. It keeps a board, and answers each viewer's request at
+ * once and after every second. It never blocks, and takes at most a twentieth of the time. */
 #pragma once
 
 #include "base/error.h"
-#include "base/health.h"
-#include "op/sink.h"
+#include "board/board.h"
 
 #define FEED_VIEWER_LIMIT 16
 
-struct names;
-
-/* What it points to must outlive the feed. */
 struct feed_config {
-    const char *path; /* NULL means the default place */
-    const char *sensor;
-    struct names *names; /* NULL when nothing is revealed */
-    const struct health *health;
+    const char *path;  /* NULL means the default place */
+    const char *group; /* of the socket; NULL leaves it */
+    struct board_config board;
 };
 
 struct feed;
 
-/* NULL on failure. That need not end a capture that did not ask for a path: every call below
- * takes a NULL feed and does nothing. */
+/* NULL on failure. That need not end a capture that did not ask for a socket: a sensor's calls
+ * below take a NULL feed and do nothing. */
 struct feed *feed_open(const struct feed_config *config, struct error *error);
 
 /* Removes the socket. */
@@ -31,8 +26,17 @@ void feed_close(struct feed *feed);
 int feed_fd(const struct feed *feed);
 void feed_serve(struct feed *feed);
 
+void feed_requested(struct feed *feed, const struct op *op);
 void feed_finished(struct feed *feed, const struct op *op);
 void feed_opaque(struct feed *feed, const struct opaque_message *message);
-
-/* Sends a line whenever a second of packet time has passed. */
 void feed_tick(struct feed *feed, uint64_t now_ns);
+
+/* For smbtop's own capture: a feed without a listener or a limit on its time, whose one viewer is
+ * at the socket `fd`. It takes over `fd`, even when it fails. */
+struct feed *feed_open_private(const struct board_config *board, int fd, struct error *error);
+
+/* Whether a viewer has yet to ask, or to get all of its answer. */
+bool feed_is_behind(const struct feed *feed);
+
+/* The file is over: sends its last second. */
+void feed_finish(struct feed *feed);

@@ -1,6 +1,7 @@
 #include "serve/local_socket.h"
 
 #include <errno.h>
+#include <grp.h>
 #include <libgen.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -10,6 +11,9 @@
 #include <sys/un.h>
 #include <unistd.h>
 
+#include "base/units.h"
+
+#define SAME_GROUP ((gid_t)-1)
 #define SOCKET_MODE 0660
 #define FOLDER_MODE 0755
 
@@ -75,16 +79,18 @@ static bool clear_place(const char *path, struct error *error)
     return (errno == ECONNREFUSED && unlink(path) == 0) || refuse(path, strerror(errno), error);
 }
 
-static int bind_and_listen(const char *path, struct stat *status)
+static int bind_and_listen(const char *path, gid_t group, struct stat *status)
 {
     struct sockaddr_un address;
     int fd = socket_for(path, &address);
     if (fd < 0)
         return -1;
-    if (bind(fd, (struct sockaddr *)&address, sizeof address) != 0)
+    /* The file starts with the mode of the descriptor. */
+    if (fchmod(fd, S_IRUSR | S_IWUSR) != 0 ||
+        bind(fd, (struct sockaddr *)&address, sizeof address) != 0)
         return close_keeping_errno(fd);
-    /* Nobody can connect before listen(), so the mode is in time. */
-    if (chmod(path, SOCKET_MODE) != 0 || lstat(path, status) != 0 ||
+    if ((group != SAME_GROUP && lchown(path, (uid_t)-1, group) != 0) ||
+        chmod(path, SOCKET_MODE) != 0 || lstat(path, status) != 0 ||
         listen(fd, LOCAL_SOCKET_BACKLOG) != 0) {
         unlink(path);
         return close_keeping_errno(fd);
@@ -92,9 +98,23 @@ static int bind_and_listen(const char *path, struct stat *status)
     return fd;
 }
 
-bool local_socket_listen(struct local_listener *listener, const char *path, struct error *error)
+static bool find_group(const char *name, gid_t *group, struct error *error)
 {
+    const struct group *entry = getgrnam(name);
+    uint64_t number = entry ? entry->gr_gid : 0;
+    if (!entry && (!units_parse_count(name, &number) || number >= SAME_GROUP))
+        return error_set(error, "there is no group '%s'; check --socket-group", name);
+    *group = (gid_t)number;
+    return true;
+}
+
+bool local_socket_listen(struct local_listener *listener, const char *path, const char *group,
+                         struct error *error)
+{
+    gid_t group_id = SAME_GROUP;
     listener->fd = -1;
+    if (group && !find_group(group, &group_id, error))
+        return false;
     if (path || geteuid() == 0)
         snprintf(listener->path, PATH_MAX, "%s", path ? path : LOCAL_SOCKET_OF_ROOT);
     else if (!local_socket_of_user(listener->path))
@@ -103,7 +123,11 @@ bool local_socket_listen(struct local_listener *listener, const char *path, stru
     if (!clear_place(listener->path, error))
         return false;
     struct stat status;
-    listener->fd = bind_and_listen(listener->path, &status);
+    listener->fd = bind_and_listen(listener->path, group_id, &status);
+    if (listener->fd < 0 && group && errno == EPERM)
+        return error_set(error,
+                         "cannot give the socket to the group '%s': only root and its members may",
+                         group);
     if (listener->fd < 0)
         return refuse(listener->path, strerror(errno), error);
     listener->device = status.st_dev;

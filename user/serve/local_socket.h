@@ -20,8 +20,9 @@ struct local_listener {
 };
 
 /* Open to the owner and the group. Replaces a socket that nobody listens on, and nothing else.
- * A NULL path means this user's default place. */
-bool local_socket_listen(struct local_listener *listener, const char *path, struct error *error);
+ * A NULL path means this user's default place. `group` is a name or a number, or NULL. */
+bool local_socket_listen(struct local_listener *listener, const char *path, const char *group,
+                         struct error *error);
 
 /* Removes the socket, unless another has taken its place. */
 void local_socket_close(struct local_listener *listener);

@@ -1,27 +1,14 @@
-/* smbtop's connection to a sensor. */
+/* Opening and closing the link that top/view.h describes. */
 #pragma once
 
-#include "base/error.h"
-#include "base/json.h"
+#include "top/link_capture.h"
+#include "top/view.h"
 
-#define LINK_LINE_LIMIT (256 * 1024)
+/* A NULL path tries this user's default place, then root's. Where no sensor listens yet, the link
+ * is LINK_WAITING. Both return NULL on failure. */
+struct top_link *top_link_open_socket(const char *path, struct error *error);
+struct top_link *top_link_open_own(const struct own_settings *settings, struct error *error);
+void top_link_close(struct top_link *link);
 
-struct link {
-    int fd;
-    size_t used;
-    char buffer[LINK_LINE_LIMIT];
-};
-
-enum link_state {
-    LINK_SNAPSHOT,
-    LINK_IDLE, /* wait until `fd` is readable */
-    LINK_ENDED,
-    LINK_FAILED,
-};
-
-/* A NULL path tries this user's default place, then root's. */
-bool link_open(struct link *link, const char *path, struct error *error);
-void link_close(struct link *link);
-
-/* Does not block. With LINK_SNAPSHOT, the caller owns `snapshot`. */
-enum link_state link_read(struct link *link, json_t **snapshot, struct error *error);
+/* From here on, warnings become the link's message, and stay off standard error. */
+void top_link_take_warnings(struct top_link *link);

@@ -1,37 +1,32 @@
-#include <errno.h>
 #include <locale.h>
-#include <poll.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
 #include "base/log.h"
-#include "base/memory.h"
-#include "base/options.h"
 #include "base/units.h"
+#include "run/live_options.h"
+#include "run/loop.h"
 #include "serve/local_socket.h"
+#include "top/batch.h"
 #include "top/link.h"
-#include "top/page.h"
-#include "top/screen.h"
+
+#define SPEED_LEAST 0.01
+#define SPEED_MOST 1e6
+#define BATCH_ROWS 20
 
 struct settings {
     const char *socket;
+    struct own_settings own;
+    struct view_request request; /* its span is SPAN_COUNT until one is given */
+    const char *narrowing[VIEW_SLOWEST];
+    bool reverse;
     bool batch;
     bool version;
+    unsigned format;
     uint64_t count; /* 0 for no end */
 };
-
-struct viewer {
-    struct settings settings;
-    struct link link;
-    json_t *latest;
-    uint64_t shown;
-    sigset_t signals_while_waiting;
-    struct error error;
-};
-
-static volatile sig_atomic_t stop_asked;
 
 static bool set_count(void *field, const char *value, struct error *error)
 {
@@ -40,128 +35,228 @@ static bool set_count(void *field, const char *value, struct error *error)
            error_set(error, "expected a whole number above 0");
 }
 
+static bool set_rows(void *field, const char *value, struct error *error)
+{
+    uint64_t rows;
+    if (!units_parse_count(value, &rows) || !rows || rows > VIEW_ROW_LIMIT)
+        return error_set(error, "expected a whole number from 1 to %d", VIEW_ROW_LIMIT);
+    *(uint32_t *)field = (uint32_t)rows;
+    return true;
+}
+
+static bool set_speed(void *field, const char *value, struct error *error)
+{
+    char *end;
+    double speed = strtod(value, &end);
+    *(double *)field = speed;
+    return (!*end && speed >= SPEED_LEAST && speed <= SPEED_MOST) ||
+           error_set(error, "expected a number from 0.01 to 1000000");
+}
+
+static bool choose(const char *const *names, size_t count, void *field, const char *value,
+                   struct error *error)
+{
+    const char *choices[VIEW_COUNT + SORT_COUNT] = {0};
+    memcpy(choices, names, count * sizeof *names);
+    return option_choose(choices, value, field, error);
+}
+
+static bool set_view(void *field, const char *value, struct error *error)
+{
+    return choose(view_kind_names, VIEW_COUNT, field, value, error);
+}
+
+static bool set_span(void *field, const char *value, struct error *error)
+{
+    return choose(view_span_names, SPAN_COUNT, field, value, error);
+}
+
+static bool set_sort(void *field, const char *value, struct error *error)
+{
+    return choose(view_sort_names, SORT_COUNT, field, value, error);
+}
+
+static bool set_format(void *field, const char *value, struct error *error)
+{
+    static const char *const names[] = {[BATCH_TEXT] = "text", [BATCH_JSON] = "json", NULL};
+    return option_choose(names, value, field, error);
+}
+
+static bool set_filter(void *field, const char *value, struct error *error)
+{
+    return snprintf(field, VIEW_NAME_SIZE, "%s", value) < VIEW_NAME_SIZE ||
+           error_set(error, "expected at most %d bytes", VIEW_NAME_SIZE - 1);
+}
+
+static bool set_label(void *field, const char *value, struct error *error)
+{
+    if (strlen(value) >= VIEW_LABEL_SIZE)
+        return error_set(error, "expected at most %d bytes; give the token", VIEW_LABEL_SIZE - 1);
+    return option_text(field, value, error);
+}
+
+#define FIELD(name) offsetof(struct settings, name)
+
 static const struct option_spec options[] = {
-    {"socket", 0, "PATH", option_text, offsetof(struct settings, socket),
+    {"socket", 0, "PATH", option_text, FIELD(socket),
      "The sensor's socket (default: $XDG_RUNTIME_DIR/smbtrace/smbtop.sock, then " //
      LOCAL_SOCKET_OF_ROOT ")"},
-    {"batch", 'b', NULL, option_switch, offsetof(struct settings, batch),
-     "Print plain text; implied without a terminal"},
-    {"count", 'n', "N", set_count, offsetof(struct settings, count), "End after N updates"},
-    {"version", 0, NULL, option_switch, offsetof(struct settings, version), "Print the version"},
+    {"read", 'r', "FILE", option_text, FIELD(own.file), "Play a pcap or pcapng file"},
+    {"speed", 0, "N", set_speed, FIELD(own.speed),
+     "Play it N times as fast (default: 1; in a batch, as fast as it can be read)"},
+    {"view", 0, "NAME", set_view, FIELD(request.view),
+     "commands (default), clients, servers, users, shares, files, errors, slowest or latency"},
+    {"span", 0, "SPAN", set_span, FIELD(request.span),
+     "1s, 10s, 1m or window (default: 10s; in a batch, 1s)"},
+    {"sort", 0, "COLUMN", set_sort, FIELD(request.sort),
+     "ops (default), name, read, write, p50, p99, server, transfer, errors, outstanding, "
+     "encrypted or, for the slowest, time"},
+    {"reverse", 0, NULL, option_switch, FIELD(reverse), "Sort the other way round"},
+    {"filter", 0, "TEXT", set_filter, FIELD(request.filter), "Only rows with this in their name"},
+    {"client", 0, "NAME", set_label, FIELD(narrowing[VIEW_CLIENTS]),
+     "Narrow to this client, by token or revealed name"},
+    {"server", 0, "NAME", set_label, FIELD(narrowing[VIEW_SERVERS]), "Narrow to this server"},
+    {"user", 0, "NAME", set_label, FIELD(narrowing[VIEW_USERS]), "Narrow to this user"},
+    {"share", 0, "NAME", set_label, FIELD(narrowing[VIEW_SHARES]), "Narrow to this share"},
+    {"file", 0, "NAME", set_label, FIELD(narrowing[VIEW_FILES]), "Narrow to this file"},
+    {"command", 0, "NAME", set_label, FIELD(narrowing[VIEW_COMMANDS]),
+     "Narrow to this command, such as READ"},
+    {"error", 0, "NAME", set_label, FIELD(narrowing[VIEW_ERRORS]),
+     "Narrow to this error, such as ACCESS_DENIED"},
+    {"batch", 'b', NULL, option_switch, FIELD(batch),
+     "Print every second; implied by the next three, and without a terminal"},
+    {"format", 0, "NAME", set_format, FIELD(format), "text (default), or json: a line a second"},
+    {"count", 'n', "N", set_count, FIELD(count), "End after N updates"},
+    {"rows", 0, "N", set_rows, FIELD(request.row_limit), "Print at most N rows (default: 20)"},
+    {"version", 0, NULL, option_switch, FIELD(version), "Print the version"},
     {0},
 };
 
 static const struct command_spec command = {
     .name = "smbtop",
-    .usage = "[--socket PATH] [--batch] [--count N]",
-    .description = "Shows, once a second, what a running 'smbtrace capture' sees: rates, the class "
-                   "mix, response times, the busiest clients, and losses. q quits.",
+    .usage = "[--socket PATH] [OPTION]...\n"
+             "-i IFACE [OPTION]...\n"
+             "-r FILE [OPTION]...",
+    .description =
+        "Shows who keeps a file server busy, with what, and how long it takes. It watches "
+        "a running 'smbtrace capture', an interface or a capture file. It writes nothing: "
+        "where there is no key, it draws one for this run. ? lists the keys, and q quits.",
     .examples = "sudo smbtop\n"
-                "smbtop --socket /tmp/sensor.sock --batch --count 10",
-    .groups = {{options, 0}},
+                "sudo smbtop -i eth0 --reveal all\n"
+                "smbtop -r monday.pcap.gz --speed 10\n"
+                "smbtop --format json --view clients --span 1m --sort p99 --count 1",
+    .groups = {{options, 0},
+               {live_options, FIELD(own.live)},
+               {pipeline_options, FIELD(own.pipeline)}},
 };
 
-static void ask_to_stop(int signal_number)
+static bool captures(const struct settings *settings)
 {
-    (void)signal_number;
-    stop_asked = true;
+    return settings->own.file || settings->own.live.interface_count;
 }
 
+static const char *find_conflict(const struct settings *settings)
+{
+    const struct own_settings *own = &settings->own;
+    const struct pipeline_settings *pipeline = &own->pipeline;
+    if (own->file && own->live.interface_count)
+        return "-i and -r cannot be used together";
+    if (captures(settings) && settings->socket)
+        return "--socket cannot be used with -i or -r";
+    if (own->speed > 0 && !own->file)
+        return "--speed needs -r FILE";
+    if (!captures(settings) &&
+        (pipeline->key_path || pipeline->reveal || pipeline->snap != pipeline_defaults.snap ||
+         pipeline->ports.count != pipeline_defaults.ports.count ||
+         pipeline->max_memory != pipeline_defaults.max_memory))
+        return "--reveal, --key, --port, --snap and --max-memory need -i or -r; a sensor takes "
+               "them from 'smbtrace capture'";
+    return live_options_conflict(&own->live);
+}
+
+static bool narrow(struct settings *settings)
+{
+    static const enum view_kind order[] = {VIEW_SERVERS, VIEW_CLIENTS,  VIEW_USERS, VIEW_SHARES,
+                                           VIEW_FILES,   VIEW_COMMANDS, VIEW_ERRORS};
+    struct view_request *request = &settings->request;
+    for (size_t i = 0; i < VIEW_SLOWEST; i++) {
+        const char *label = settings->narrowing[order[i]];
+        if (!label)
+            continue;
+        if (request->depth == VIEW_PATH_LIMIT)
+            return false;
+        struct view_step *step = &request->path[request->depth++];
+        step->view = order[i];
+        step->key = VIEW_KEY_BY_LABEL;
+        snprintf(step->label, sizeof step->label, "%s", label);
+    }
+    return true;
+}
+
+static void fill_defaults(struct settings *settings)
+{
+    struct view_request *request = &settings->request;
+    const char *term = getenv("TERM");
+    if (settings->format == BATCH_JSON || settings->count || request->row_limit ||
+        !isatty(STDIN_FILENO) || !isatty(STDOUT_FILENO) || !term || strcmp(term, "dumb") == 0)
+        settings->batch = true;
+    if (request->span == SPAN_COUNT)
+        request->span = settings->batch ? SPAN_SECOND : SPAN_TEN_SECONDS;
+    if (settings->batch && !request->row_limit)
+        request->row_limit = BATCH_ROWS;
+    if (!settings->batch && settings->own.speed == 0)
+        settings->own.speed = 1;
+    request->ascending = (request->sort == SORT_LABEL) != settings->reverse;
+    settings->own.live.quiet = !settings->batch;
+}
+
+/* A batch has nothing to restore, and must end even while its output is stuck. */
 static void stop_at_once(int signal_number)
 {
     (void)signal_number;
     _exit(EXIT_SUCCESS);
 }
 
-/* On a screen, signals arrive only inside ppoll(), so that none is missed just before it; curses
- * handles SIGWINCH. A batch has nothing to restore, and must end even while its output is stuck. */
-static void catch_signals(bool batch, sigset_t *while_waiting)
+static bool show(struct top_link *link, const struct settings *settings, struct error *error)
 {
-    static const int stoppers[] = {SIGINT, SIGTERM, SIGHUP};
-    struct sigaction action = {.sa_handler = batch ? stop_at_once : ask_to_stop};
-    sigset_t held;
-    sigemptyset(&held);
-    sigaddset(&held, SIGWINCH);
-    for (size_t i = 0; i < COUNT_OF(stoppers); i++) {
-        sigaction(stoppers[i], &action, NULL);
-        if (!batch)
-            sigaddset(&held, stoppers[i]);
-    }
-    sigprocmask(SIG_BLOCK, &held, while_waiting);
-}
-
-static bool print_page(struct viewer *viewer)
-{
-    struct page page;
-    page_lay_out(&page, viewer->latest, PAGE_LINE_LIMIT);
-    for (size_t row = 0; row < page.count; row++)
-        puts(page.lines[row].text);
-    putchar('\n');
-    return fflush(stdout) == 0 ||
-           error_set(&viewer->error, "cannot write the output: %s", strerror(errno));
-}
-
-/* False when the user has had enough. */
-static bool wait_for_news(struct viewer *viewer)
-{
-    bool on_screen = !viewer->settings.batch;
-    struct pollfd fds[] = {{viewer->link.fd, POLLIN, 0},
-                           {on_screen ? STDIN_FILENO : -1, POLLIN, 0}};
-    if (on_screen)
-        screen_draw(viewer->latest);
-    ppoll(fds, COUNT_OF(fds), NULL, &viewer->signals_while_waiting);
-    return !stop_asked && !(fds[1].revents & ~POLLIN) && !(on_screen && screen_wants_quit());
-}
-
-/* Returns the link's last state. */
-static enum link_state watch(struct viewer *viewer)
-{
-    for (;;) {
-        json_t *snapshot;
-        enum link_state state = link_read(&viewer->link, &snapshot, &viewer->error);
-        if (state == LINK_SNAPSHOT) {
-            json_decref(viewer->latest);
-            viewer->latest = snapshot;
-            if (viewer->settings.batch && !print_page(viewer))
-                return LINK_FAILED;
-            if (++viewer->shown == viewer->settings.count)
-                return state;
-        } else if (state != LINK_IDLE || !wait_for_news(viewer)) {
-            return state;
-        }
-    }
-}
-
-static bool run(struct viewer *viewer)
-{
-    catch_signals(viewer->settings.batch, &viewer->signals_while_waiting);
-    if (!viewer->settings.batch && !screen_open(&viewer->error))
+    if (settings->batch)
+        return batch_run(link, &settings->request, settings->format, settings->count, error);
+    struct loop signals = {0};
+    if (!loop_open(&signals, error))
         return false;
-    enum link_state state = watch(viewer);
-    if (!viewer->settings.batch)
-        screen_close();
-    json_decref(viewer->latest);
-    if (state == LINK_ENDED)
-        log_note("the sensor has stopped");
-    return state != LINK_FAILED;
+    top_link_take_warnings(link);
+    top_link_request(link, &settings->request);
+    bool good = screen_run(link, &settings->request, signals.signal_fd, error);
+    loop_close(&signals);
+    return good;
 }
 
 int main(int argc, char **argv)
 {
-    static struct viewer viewer;
+    struct settings settings = {
+        .own = {.live.ring_size = RING_SIZE_DEFAULT, .pipeline = pipeline_defaults},
+        .request.span = SPAN_COUNT,
+    };
+    struct error error;
     int status;
     setlocale(LC_CTYPE, "");
-    if (!options_parse(&command, argc, argv, &viewer.settings, NULL, &status))
+    if (!options_parse(&command, argc, argv, &settings, NULL, &status))
         return status;
-    if (viewer.settings.version)
+    if (settings.version)
         return puts("smbtop " SMBTRACE_VERSION) < 0;
-    const char *term = getenv("TERM");
-    if (!isatty(STDIN_FILENO) || !isatty(STDOUT_FILENO) || !term || strcmp(term, "dumb") == 0)
-        viewer.settings.batch = true;
-    if (!link_open(&viewer.link, viewer.settings.socket, &viewer.error) || !run(&viewer)) {
-        log_error("%s", viewer.error.text);
-        return EXIT_FAILURE;
-    }
-    link_close(&viewer.link);
-    return EXIT_SUCCESS;
+    const char *conflict = find_conflict(&settings);
+    if (conflict)
+        return options_usage_error(&command, "%s", conflict);
+    if (!narrow(&settings))
+        return options_usage_error(&command, "narrow by at most %d things", VIEW_PATH_LIMIT);
+    fill_defaults(&settings);
+    signal(SIGINT, stop_at_once);
+    signal(SIGTERM, stop_at_once);
+    struct top_link *link = captures(&settings) ? top_link_open_own(&settings.own, &error)
+                                                : top_link_open_socket(settings.socket, &error);
+    bool good = link && show(link, &settings, &error);
+    top_link_close(link);
+    if (!good)
+        log_error("%s", error.text);
+    return good ? EXIT_SUCCESS : EXIT_FAILURE;
 }

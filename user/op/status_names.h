@@ -1,0 +1,12 @@
+/* The names of the NTSTATUS values that file servers send, without "STATUS_". */
+#pragma once
+
+#include <stdint.h>
+
+#define STATUS_TEXT_SIZE sizeof "0xC0000022"
+
+/* NULL for a value that has none here. */
+const char *status_name(uint32_t status);
+
+/* The name, or else the number in `buffer`. */
+const char *status_text(uint32_t status, char buffer[STATUS_TEXT_SIZE]);
