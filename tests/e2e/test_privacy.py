@@ -3,6 +3,7 @@ import ctypes
 import ipaddress
 import re
 import socket
+import struct
 import subprocess
 import time
 
@@ -12,11 +13,12 @@ from lab.network import SERVER_HOST, Client, Lab, address
 from lab.recording import Recorder
 from lab.samba import HOST_NAME, PASSWORD, SHARES
 from lab.sensor import Sensor
-from lab.system import SMBTOP, SMBTRACE
+from lab.system import SMBTOP, SMBTRACE, wait_until
 from scraping import address_in, page_inside
 
 pytestmark = pytest.mark.root
 
+REQUEST_SIZE, SPAN_MINUTE, VIEW_COUNT = 1736, 2, 9
 CLIENTS = [Client(user="user1"), Client(user="user2", protocol="NT1", port=139),
            Client(user="user2", ipv6=True)]
 NAMES = {
@@ -84,12 +86,17 @@ def work(lab):
             "deltree MarkedFolder"], client, errors=3)
 
 
-def first_lines(path, count):
+def raw_answer(path, view):
+    """The bytes that the socket gives for a view of the last minute (user/serve/message.h)."""
+    request = struct.pack("=4sIIIII", b"SMBT", 2, 0, REQUEST_SIZE, view, SPAN_MINUTE)
     with socket.socket(socket.AF_UNIX) as viewer:
         viewer.settimeout(30)
         viewer.connect(str(path))
-        with viewer.makefile("rb") as lines:
-            return b"".join(lines.readline() for _ in range(count))
+        viewer.sendall(request.ljust(REQUEST_SIZE, b"\0"))
+        with viewer.makefile("rb") as stream:
+            kind, size = struct.unpack("=8xII", stream.read(16))
+            assert kind == 1
+            return stream.read(size - 16)
 
 
 @pytest.fixture(scope="module")
@@ -102,7 +109,9 @@ def live(tmp_path_factory):
                               stdout=subprocess.PIPE) as smbtop:
             time.sleep(0.5)
             work(lab)
-            outputs = {"socket": first_lines(sensor.socket, 2), "smbtop": smbtop.stdout.read()}
+            outputs = {"smbtop": smbtop.stdout.read()}
+        wait_until(lambda: b"SET_INFO" in raw_answer(sensor.socket, 0), "the figures")
+        outputs |= {f"socket {view}": raw_answer(sensor.socket, view) for view in range(VIEW_COUNT)}
         outputs |= {f"open {name}": data for name, data in files_below(sensor.out).items()}
         outputs["metrics"] = page_inside(lab.tap, address_in(sensor.messages())).encode()
         assert b'cmd="SET_INFO"' in outputs["metrics"]

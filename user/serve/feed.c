@@ -80,7 +80,7 @@ struct feed *feed_open(const struct feed_config *config, struct error *error)
                : give_up(feed, error);
 }
 
-static void send_refusal(int fd, enum message_kind kind)
+static void send_refusal(int fd, enum message_type kind)
 {
     struct message_head head = message_head(kind, sizeof head);
     send(fd, &head, sizeof head, MSG_NOSIGNAL | MSG_DONTWAIT);
@@ -99,7 +99,7 @@ static bool admit_viewer(struct feed *feed, int fd)
         }
         memory_release(out, sizeof *out);
     }
-    send_refusal(fd, MESSAGE_CROWDED);
+    send_refusal(fd, MESSAGE_IS_CROWDED);
     close(fd);
     return false;
 }
@@ -144,7 +144,7 @@ int feed_fd(const struct feed *feed)
 /* False when the viewer must go, as for the next. */
 static bool read_requests(struct viewer *viewer)
 {
-    const struct message_head head = message_head(MESSAGE_REQUEST, sizeof viewer->in);
+    const struct message_head head = message_head(MESSAGE_IS_REQUEST, sizeof viewer->in);
     for (int i = 0; i < READS_AT_ONCE; i++) {
         ssize_t count = recv(viewer->fd, (char *)&viewer->in + viewer->received,
                              sizeof viewer->in - viewer->received, MSG_DONTWAIT);
@@ -156,7 +156,7 @@ static bool read_requests(struct viewer *viewer)
                    viewer->received < sizeof head ? viewer->received : sizeof head) != 0 ||
             (whole && !board_accepts(&viewer->in.request))) {
             if (!viewer->blocked)
-                send_refusal(viewer->fd, MESSAGE_REFUSED);
+                send_refusal(viewer->fd, MESSAGE_IS_REFUSED);
             return false;
         }
         if (whole) {
@@ -196,7 +196,7 @@ static void answer_viewers(struct feed *feed)
             continue;
         struct result_message *out = viewer->out;
         board_answer(feed->board, &viewer->request, &out->result);
-        out->head = message_head(feed->ended ? MESSAGE_LAST_RESULT : MESSAGE_RESULT,
+        out->head = message_head(feed->ended ? MESSAGE_IS_LAST_RESULT : MESSAGE_IS_RESULT,
                                  message_result_size(out->result.row_count));
         viewer->due = false;
         viewer->sent = 0;

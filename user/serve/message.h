@@ -8,12 +8,12 @@
 #define MESSAGE_MAGIC 0x54424D53 /* "SMBT" */
 #define MESSAGE_VERSION 2        /* raise it with any change to board/view.h */
 
-enum message_kind {
-    MESSAGE_REQUEST,
-    MESSAGE_RESULT,
-    MESSAGE_LAST_RESULT, /* the file is over */
-    MESSAGE_CROWDED,     /* a head alone: there are too many viewers */
-    MESSAGE_REFUSED,     /* a head alone: the request made no sense */
+enum message_type {
+    MESSAGE_IS_REQUEST,
+    MESSAGE_IS_RESULT,
+    MESSAGE_IS_LAST_RESULT, /* the file is over */
+    MESSAGE_IS_CROWDED,     /* a head alone: there are too many viewers */
+    MESSAGE_IS_REFUSED,     /* a head alone: the request made no sense */
 };
 
 struct message_head {
@@ -34,7 +34,7 @@ struct result_message {
     struct view_result result;
 };
 
-static inline struct message_head message_head(enum message_kind kind, size_t size)
+static inline struct message_head message_head(enum message_type kind, size_t size)
 {
     return (struct message_head){MESSAGE_MAGIC, MESSAGE_VERSION, kind, (uint32_t)size};
 }

@@ -173,7 +173,7 @@ int top_link_fd(const struct top_link *link)
 
 void top_link_request(struct top_link *link, const struct view_request *request)
 {
-    link->request.head = message_head(MESSAGE_REQUEST, sizeof link->request);
+    link->request.head = message_head(MESSAGE_IS_REQUEST, sizeof link->request);
     link->request.request = *request;
     link->unsent = true;
     send_request(link);
@@ -212,9 +212,9 @@ static const char *fault_of_head(const struct message_head *head)
 {
     if (head->magic != MESSAGE_MAGIC)
         return no_sensor;
-    if (head->version != MESSAGE_VERSION || head->kind == MESSAGE_REFUSED)
+    if (head->version != MESSAGE_VERSION || head->kind == MESSAGE_IS_REFUSED)
         return "the sensor is of another version; use the smbtop that came with it";
-    if (head->kind == MESSAGE_CROWDED)
+    if (head->kind == MESSAGE_IS_CROWDED)
         return "the sensor has too many viewers; close one of them";
     if (head->size < message_result_size(0) || head->size > sizeof(struct result_message))
         return no_sensor;
@@ -236,7 +236,7 @@ static bool take_result(struct top_link *link)
     memcpy(&link->result, &link->in.result, head->size - sizeof *head);
     link->has_result = true;
     link->received = 0;
-    link->state = head->kind == MESSAGE_LAST_RESULT ? LINK_ENDED : link->state_when_connected;
+    link->state = head->kind == MESSAGE_IS_LAST_RESULT ? LINK_ENDED : link->state_when_connected;
     return true;
 }
 

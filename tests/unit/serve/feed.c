@@ -1,25 +1,28 @@
 #include <criterion/criterion.h>
 #include <poll.h>
 #include <stdio.h>
+#include <sys/socket.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "base/budget.h"
 #include "base/clock.h"
+#include "privacy/privacy.h"
 #include "serve/feed.h"
 #include "serve/local_socket.h"
+#include "serve/message.h"
 #include "support/sample_ops.h"
 #include "top/link.h"
-#include "top/page.h"
 
-#define CLIENT 0xabcdef0123456700
+#define PATIENCE_MS 20000
 
 static char folder[] = "/tmp/smbtrace-feed-XXXXXX";
 static char path[64];
 static struct health health;
-static struct feed_config config = {path, "tap", NULL, &health};
+static struct feed_config config = {
+    .path = path, .board = {"tap", NULL, &health, 900 * NS_PER_SECOND, MAX_MEMORY_DEFAULT}};
 static struct feed *feed;
-static struct link viewer;
-static struct page page;
+static struct top_link *viewer;
 static struct error error;
 static uint64_t now_ns = 1797633900 * NS_PER_SECOND;
 
@@ -31,6 +34,7 @@ static void set_up(void)
 
 static void tear_down(void)
 {
+    top_link_close(viewer);
     feed_close(feed);
     unlink(path);
     rmdir(folder);
@@ -38,196 +42,192 @@ static void tear_down(void)
 
 TestSuite(feed, .init = set_up, .fini = tear_down);
 
-static bool feed_is_ready(void)
+static bool is_ready(int fd, int wait_ms)
 {
-    return poll(&(struct pollfd){feed_fd(feed), POLLIN, 0}, 1, 0) == 1;
+    return poll(&(struct pollfd){fd, POLLIN, 0}, 1, wait_ms) == 1;
 }
 
 static void open_feed(void)
 {
     feed = feed_open(&config, &error);
     cr_assert_not_null(feed, "%s", error.text);
+    feed_tick(feed, now_ns);
 }
 
-static void join(struct link *link)
+static const struct view_result *next_news(void)
 {
-    cr_assert(link_open(link, path, &error), "%s", error.text);
-    cr_assert(feed_is_ready());
+    while (!top_link_fetch(viewer)) {
+        struct pollfd fds[] = {{feed_fd(feed), POLLIN, 0}, {top_link_fd(viewer), POLLIN, 0}};
+        cr_assert_gt(poll(fds, 2, PATIENCE_MS), 0);
+        feed_serve(feed);
+    }
+    return top_link_result(viewer);
+}
+
+static void join(void)
+{
+    top_link_close(viewer);
+    viewer = top_link_open_socket(path, &error);
+    cr_assert_not_null(viewer, "%s", error.text);
+    top_link_request(viewer, &(struct view_request){0});
+    next_news();
+}
+
+static int join_raw(void)
+{
+    int fd = local_socket_connect(path);
+    cr_assert(fd >= 0 && is_ready(feed_fd(feed), PATIENCE_MS));
     feed_serve(feed);
-    feed_tick(feed, now_ns);
+    return fd;
 }
 
-static void pass_second(void)
+static void pass_second(int ops)
 {
-    for (int tick = 0; tick < 10; tick++)
-        feed_tick(feed, now_ns += 100 * NS_PER_MS);
-}
-
-static void add_ops(unsigned code, int count, uint64_t client, uint64_t bytes)
-{
-    for (int i = 1; i <= count; i++) {
-        struct op op = answered_op(code, now_ns, i);
-        op_set(&op, OP_CLIENT, client);
-        op_set(&op, OP_BYTES, bytes);
+    struct op op = answered_op(CODE_READ, now_ns, 5000);
+    op_set(&op, OP_CLIENT, TOKEN_LEAST);
+    while (ops--)
         feed_finished(feed, &op);
-    }
+    feed_tick(feed, now_ns += NS_PER_SECOND);
 }
 
-/* Returns how many snapshots were waiting, and lays out the last. */
-static size_t read_pages(struct link *link, size_t height)
+static struct request_message plain_request(void)
 {
-    size_t count = 0;
-    json_t *snapshot;
-    enum link_state state;
-    for (; (state = link_read(link, &snapshot, &error)) == LINK_SNAPSHOT; count++) {
-        page_lay_out(&page, snapshot, height);
-        json_decref(snapshot);
-    }
-    cr_assert_eq(state, LINK_IDLE);
-    return count;
+    return (struct request_message){
+        .head = message_head(MESSAGE_IS_REQUEST, sizeof(struct request_message))};
 }
 
-/* Runs of spaces count as one. */
-static bool page_has(const char *expected)
-{
-    for (size_t row = 0; row < page.count; row++) {
-        char text[PAGE_COLUMNS + 1] = "";
-        size_t size = 0;
-        for (const char *at = page.lines[row].text; *at; at++)
-            if (*at != ' ' || at[1] != ' ')
-                text[size++] = *at;
-        if (strstr(text, expected))
-            return true;
-    }
-    return false;
-}
-
-Test(feed, a_viewer_sees_each_second_and_nothing_from_before_it_came)
+Test(feed, a_new_viewer_and_a_changed_request_get_the_past_without_a_tick)
 {
     open_feed();
-    feed_tick(feed, now_ns);
-    add_ops(CODE_CREATE, 5, CLIENT, 0);
-    health.count[HEALTH_RING_DROPS] = 4;
-    join(&viewer);
-    add_ops(CODE_READ, 150, CLIENT, 2);
-    add_ops(CODE_WRITE, 50, CLIENT + 1, 1);
-    health.count[HEALTH_RING_DROPS] += 3;
-    pass_second();
-    cr_assert_eq(read_pages(&viewer, 24), 1);
-    cr_expect(page_has("smbtop 2026-12-18 22:45:01 UTC tap"));
-    cr_expect(page_has("Rates 200 ops/s 0 errors/s read 300 B/s write 50 B/s"));
-    cr_expect(page_has("Mix read 75% write 25% create 0%"));
-    cr_expect(page_has("Losses ring_drops 7 (+3)"));
-    cr_expect(page_has("smb2 READ 150 0 300 B 75 ns 149 ns"));
-    cr_expect(page_has("abcdef0123456701 50 0 50 B"));
-    pass_second();
-    cr_assert_eq(read_pages(&viewer, 24), 1);
-    cr_expect(page_has("Rates 0 ops/s") && !page_has("READ") && !page_has("(+"));
+    pass_second(3);
+    pass_second(4);
+    join();
+    cr_assert_eq(top_link_result(viewer)->total.ops, 4);
+    top_link_request(viewer, &(struct view_request){.view = VIEW_CLIENTS, .span = SPAN_MINUTE});
+    const struct view_result *result = next_news();
+    cr_assert_eq(result->rows[0].figures.ops, 7);
+    cr_assert_str_eq(result->rows[0].label, "0000000000001000");
 }
 
-Test(feed, a_crowded_page_fits_and_keeps_the_client_that_only_moves_encrypted_bytes)
+Test(feed, a_stuck_viewer_holds_up_nobody)
 {
+    struct request_message request = plain_request();
     open_feed();
-    join(&viewer);
-    for (unsigned i = 0; i < 100; i++)
-        add_ops(i % 19, 10, CLIENT + i, 1);
-    feed_opaque(feed, &(struct opaque_message){now_ns, CLIENT + 0xff, 0, 1 << 20, true});
-    health.count[HEALTH_GAPS] = 1;
-    pass_second();
-    json_t *snapshot;
-    cr_assert_eq(link_read(&viewer, &snapshot, &error), LINK_SNAPSHOT);
-    for (size_t height = 0; height <= 24; height++) {
-        page_lay_out(&page, snapshot, height);
-        cr_assert_eq(page.count, height);
+    join();
+    int stuck = join_raw();
+    cr_assert_eq(write(stuck, &request, sizeof request), sizeof request);
+    cr_assert(is_ready(feed_fd(feed), PATIENCE_MS));
+    feed_serve(feed);
+    for (int second = 1; second <= 100; second++) {
+        pass_second(second);
+        cr_assert_eq(next_news()->total.ops, (uint64_t)second);
     }
-    cr_expect(page_has("abcdef01234567ff 0 0 1.00 MiB"));
-    json_decref(snapshot);
+    cr_assert(feed_is_behind(feed));
+    cr_assert_not(is_ready(feed_fd(feed), 0));
+    close(stuck);
 }
 
-Test(feed, a_name_cannot_steer_the_terminal)
+Test(feed, a_flood_of_requests_is_left_waiting_and_others_are_still_answered)
 {
-    config.sensor = "a\x1b[2Jb";
+    static struct result_message answer;
+    struct request_message request = plain_request();
     open_feed();
-    join(&viewer);
-    pass_second();
-    read_pages(&viewer, 24);
-    cr_assert(page_has("a?[2Jb"));
-}
-
-Test(feed, a_stuck_viewer_misses_whole_lines_and_holds_up_nobody)
-{
-    enum {
-        SECONDS = 100
-    };
-    /* A line this long is sent in parts. */
-    static char long_name[60000];
-    static struct link stuck;
-    config.sensor = memset(long_name, 'x', sizeof long_name - 1);
-    open_feed();
-    join(&viewer);
-    join(&stuck);
-    for (int second = 0; second < SECONDS; second++) {
-        pass_second();
-        cr_assert_eq(read_pages(&viewer, 24), 1);
+    int flooder = join_raw();
+    bool rests = false;
+    for (int round = 0; round < 100000 && !rests; round++) {
+        while (write(flooder, &request, sizeof request) > 0)
+            continue;
+        while (read(flooder, &answer, sizeof answer) > 0)
+            continue;
+        rests = !is_ready(feed_fd(feed), 0);
+        feed_serve(feed);
     }
-    cr_assert_lt(read_pages(&stuck, 24), SECONDS);
-    pass_second();
-    cr_assert_geq(read_pages(&stuck, 24), 1);
-    cr_assert(page_has("22:46:41"));
+    cr_assert(rests);
+    join();
+    cr_assert_eq(top_link_state(viewer), LINK_LIVE);
+    close(flooder);
 }
 
-Test(feed, lines_go_on_after_the_clock_is_set_back)
+Test(feed, nonsense_is_refused)
 {
+    struct request_message bad[8];
+    for (size_t i = 0; i < COUNT_OF(bad); i++)
+        bad[i] = plain_request();
+    memcpy(&bad[0], "GET / HTTP/1.0", 14);
+    bad[1].head.version++;
+    bad[2].request.view = VIEW_COUNT;
+    bad[3].request.span = SPAN_COUNT;
+    bad[4].request.sort = SORT_COUNT;
+    bad[5].request.depth = VIEW_PATH_LIMIT + 1;
+    memset(bad[6].request.filter, 'x', sizeof bad[6].request.filter);
+    bad[7].request = (struct view_request){.depth = 1, .path[0].view = VIEW_LATENCY};
     open_feed();
-    join(&viewer);
-    feed_tick(feed, now_ns -= 3600 * NS_PER_SECOND);
-    pass_second();
-    cr_assert_eq(read_pages(&viewer, 24), 1);
+    for (size_t i = 0; i < COUNT_OF(bad); i++) {
+        struct message_head head;
+        int fd = join_raw();
+        cr_assert_eq(write(fd, &bad[i], sizeof *bad), sizeof *bad);
+        feed_serve(feed);
+        cr_assert(read(fd, &head, sizeof head) == sizeof head && head.kind == MESSAGE_IS_REFUSED);
+        cr_assert_eq(read(fd, &head, sizeof head), 0);
+        close(fd);
+    }
 }
 
 Test(feed, a_viewer_too_many_is_told_and_one_that_leaves_makes_room)
 {
-    static struct link others[FEED_VIEWER_LIMIT];
-    json_t *snapshot;
+    int others[FEED_VIEWER_LIMIT];
     open_feed();
     for (size_t i = 0; i < FEED_VIEWER_LIMIT; i++)
-        join(&others[i]);
-    join(&viewer);
-    cr_assert_eq(link_read(&viewer, &snapshot, &error), LINK_FAILED);
-    cr_assert(strstr(error.text, "too many viewers"));
-    link_close(&others[0]);
-    join(&viewer);
-    cr_assert_not(feed_is_ready());
-    link_close(&others[1]);
-    pass_second();
-    cr_assert_eq(read_pages(&viewer, 24), 1);
+        others[i] = join_raw();
+    join();
+    cr_assert_eq(top_link_state(viewer), LINK_FAILED);
+    cr_assert(strstr(top_link_message(viewer), "too many viewers"));
+    close(others[0]);
+    join();
+    cr_assert_eq(top_link_state(viewer), LINK_LIVE);
 }
 
-Test(feed, the_socket_is_for_owner_and_group_and_goes_at_the_end)
+Test(feed, the_link_finds_a_restarted_sensor_and_asks_again)
 {
-    struct stat status;
-    json_t *snapshot;
-    umask(0);
     open_feed();
-    cr_assert(stat(path, &status) == 0 && (status.st_mode & 0777) == 0660);
-    join(&viewer);
+    join();
     feed_close(feed);
     feed = NULL;
     cr_assert_neq(access(path, F_OK), 0);
-    cr_assert_eq(link_read(&viewer, &snapshot, &error), LINK_ENDED);
-    cr_assert_not(link_open(&viewer, path, &error));
-    cr_assert(strstr(error.text, path) && strstr(error.text, "smbtrace capture"));
+    cr_assert_not_null(next_news());
+    cr_assert_eq(top_link_state(viewer), LINK_WAITING);
+    open_feed();
+    pass_second(9);
+    while (next_news()->total.ops != 9)
+        continue;
+    cr_assert_eq(top_link_state(viewer), LINK_LIVE);
+}
+
+Test(feed, the_socket_is_for_its_owner_and_group)
+{
+    struct stat status;
+    char number[16];
+    gid_t group = geteuid() ? getegid() : 4242;
+    config.group = "no such group";
+    cr_assert_null(feed_open(&config, &error));
+    cr_assert(strstr(error.text, "--socket-group") && access(path, F_OK) != 0);
+    snprintf(number, sizeof number, "%u", group);
+    config.group = number;
+    umask(0);
+    open_feed();
+    cr_assert(stat(path, &status) == 0 && (status.st_mode & 0777) == 0660);
+    cr_assert_eq(status.st_gid, group);
 }
 
 Test(feed, a_stale_socket_is_replaced_and_a_live_one_is_not)
 {
     struct local_listener crashed;
-    cr_assert(local_socket_listen(&crashed, path, &error));
+    cr_assert(local_socket_listen(&crashed, path, NULL, &error));
     close(crashed.fd);
     open_feed();
     cr_assert_null(feed_open(&config, &error));
     cr_assert(strstr(error.text, "another program"));
-    join(&viewer);
+    join();
 }
 
 Test(feed, another_kind_of_file_is_never_removed)
