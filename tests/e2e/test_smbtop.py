@@ -154,7 +154,7 @@ def test_it_captures_by_itself_and_writes_nothing(lab, smbtop, state_home):
         lab.smbclient(["ls"])
         return f'"name":"{Client().address}"' in log.read_text()
 
-    lab.tap.start(smbtop, "-i", lab.TAP_INTERFACE, "--reveal", "clients", "--view", "clients",
+    lab.tap.start(smbtop, "-i", lab.interfaces[0], "--reveal", "clients", "--view", "clients",
                   "--format", "json", log=log)
     wait_until(shows_the_client, "smbtop to list the client")
     assert os.listdir(state_home) == os.listdir(os.environ["XDG_RUNTIME_DIR"]) == []
