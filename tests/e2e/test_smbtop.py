@@ -7,6 +7,7 @@ import signal
 import socket
 import struct
 import subprocess
+import threading
 
 import pytest
 
@@ -127,24 +128,29 @@ def test_it_says_what_is_wrong_with_the_other_end(smbtop, start, tmp_path, sent,
 
 def test_it_outlives_a_restart_of_the_sensor(smbtop, smbtrace, start, recording, tmp_path):
     path = tmp_path / "s"
+    packets = gzip.decompress(recording.read_bytes())
 
-    def start_sensor(name):
+    def start_sensor(name, part):
         sensor = start(smbtrace, "capture", "-r", "-", "--out", tmp_path / name, "--sensor", name,
                        "--socket", path, stdin=subprocess.PIPE)
-        sensor.stdin.write(gzip.decompress(recording.read_bytes()))
+        sensor.stdin.write(packets[:int(len(packets) * part)])
         sensor.stdin.flush()
         wait_until(path.exists, "the socket")
         return sensor
 
-    first = start_sensor("first")
+    first = start_sensor("first", 0.6)
     viewer = start(smbtop, "--socket", path, "--format", "json", "--span", "1m", **PIPES)
+    watchdog = threading.Timer(60, viewer.kill)
+    watchdog.daemon = True
+    watchdog.start()
     assert json.loads(viewer.stdout.readline())["total"]["ops"] > 0
     first.communicate(timeout=30)
     assert "waiting" in viewer.stderr.readline()
-    start_sensor("second")
+    start_sensor("second", 1)
     assert any(json.loads(line)["sensor"] == "second" for line in viewer.stdout)
     viewer.send_signal(signal.SIGTERM)
     assert viewer.wait(timeout=30) == 0
+    watchdog.cancel()
 
 
 def test_it_captures_by_itself_and_writes_nothing(lab, smbtop, state_home):
