@@ -29,7 +29,7 @@ WRONG_USAGE = {
     "export f --port 65536": "--port '65536'",
     "export f --snap 511": "512 to 4096",
     "export f --snap 4097": "512 to 4096",
-    "export f --max-memory 512": "32.0 MiB",
+    "export f --max-memory 512": "1.00 MiB",
     "export f --reveal passwords": "--reveal 'passwords'",
     "capture --out o": "-i IFACE or -r FILE is missing",
     "capture -r f": "--out DIR is missing",

@@ -23,5 +23,10 @@ enum budget_part {
 
 static inline size_t budget_bytes(size_t max_memory, enum budget_part part)
 {
-    return max_memory / 64 * part;
+    /* Under a small limit the program, its windows and its encoder are much of the whole. */
+    const size_t roomy = 128 * MEGABYTE;
+    const size_t fixed = 20 * MEGABYTE;
+    size_t below = max_memory < roomy ? roomy - max_memory : 0;
+    size_t set_aside = fixed / MEGABYTE * below / ((roomy - MAX_MEMORY_LEAST) / MEGABYTE);
+    return (max_memory >= MAX_MEMORY_LEAST ? max_memory - set_aside : max_memory) / 64 * part;
 }

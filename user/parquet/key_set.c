@@ -1,18 +1,24 @@
 #include "parquet/key_set.h"
 
+#include <string.h>
+
 #include "base/memory.h"
+
+#define FIRST_BITS 10
+
+static size_t slot_bytes(size_t limit)
+{
+    return (4 * limit + ((size_t)1 << FIRST_BITS)) * sizeof(uint32_t);
+}
 
 bool key_set_init(struct key_set *set, size_t limit)
 {
-    unsigned bits = 1;
-    while ((size_t)1 << bits < 2 * limit)
-        bits++;
     *set = (struct key_set){
         .keys = memory_reserve(limit * sizeof *set->keys),
-        .slots = memory_reserve(sizeof *set->slots << bits),
+        .slots = memory_reserve(slot_bytes(limit)),
         .limit = limit,
-        .slot_mask = ((size_t)1 << bits) - 1,
-        .shift = 64 - bits,
+        .slot_mask = ((size_t)1 << FIRST_BITS) - 1,
+        .shift = 64 - FIRST_BITS,
     };
     memory_randomize(&set->multiplier, sizeof set->multiplier);
     set->multiplier |= 1;
@@ -22,7 +28,16 @@ bool key_set_init(struct key_set *set, size_t limit)
 void key_set_free(struct key_set *set)
 {
     memory_release(set->keys, set->limit * sizeof *set->keys);
-    memory_release(set->slots, (set->slot_mask + 1) * sizeof *set->slots);
+    memory_release(set->slots, slot_bytes(set->limit));
+}
+
+void key_set_grow(struct key_set *set)
+{
+    memset(set->slots, 0, (set->slot_mask + 1) * sizeof *set->slots);
+    set->slot_mask = 2 * set->slot_mask + 1;
+    set->shift--;
+    for (size_t number = 0; number < set->count; number++)
+        *key_set_slot(set, set->keys[number]) = (uint32_t)number + 1;
 }
 
 /* Newest first, so that the way to each key is still whole. */

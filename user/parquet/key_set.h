@@ -22,6 +22,9 @@ bool key_set_init(struct key_set *set, size_t limit);
 void key_set_free(struct key_set *set);
 void key_set_clear(struct key_set *set);
 
+/* Doubles the slots in use, which start few so that a small set touches little memory. */
+void key_set_grow(struct key_set *set);
+
 static inline uint32_t *key_set_slot(const struct key_set *set, uint64_t key)
 {
     size_t at = key * set->multiplier >> set->shift;
@@ -38,9 +41,11 @@ static inline uint32_t key_set_find(const struct key_set *set, uint64_t key)
 static inline uint32_t key_set_add(struct key_set *set, uint64_t key)
 {
     uint32_t *slot = key_set_slot(set, key);
-    if (!*slot) {
-        set->keys[set->count++] = key;
-        *slot = (uint32_t)set->count;
-    }
-    return *slot - 1;
+    if (*slot)
+        return *slot - 1;
+    set->keys[set->count++] = key;
+    *slot = (uint32_t)set->count;
+    if (2 * set->count > set->slot_mask + 1)
+        key_set_grow(set);
+    return (uint32_t)set->count - 1;
 }

@@ -1,4 +1,5 @@
 #include "base/budget.h"
+#include "base/log.h"
 #include "base/units.h"
 #include "privacy/lookup.h"
 #include "run/pipeline.h"
@@ -48,7 +49,14 @@ static bool set_snap(void *field, const char *value, struct error *error)
 
 static bool set_max_memory(void *field, const char *value, struct error *error)
 {
-    return option_size_between(field, value, MAX_MEMORY_LEAST, MAX_MEMORY_MOST, error);
+    size_t *size = field;
+    if (!option_size_between(size, value, MEGABYTE, MAX_MEMORY_MOST, error))
+        return false;
+    if (*size < MAX_MEMORY_LEAST) {
+        log_warning("--max-memory %s is less than the program needs; using 32M", value);
+        *size = MAX_MEMORY_LEAST;
+    }
+    return true;
 }
 
 #define FIELD(name) offsetof(struct pipeline_settings, name)

@@ -9,6 +9,8 @@
 #include "base/budget.h"
 #include "support/chatter.h"
 
+#define RIG_MEMORY (48 * MEGABYTE)
+
 static uint64_t mix(uint64_t digest, uint64_t value)
 {
     return (digest ^ value) * 0x100000001B3;
@@ -66,11 +68,11 @@ static struct rig *create(struct source_config *config)
     cr_assert_not_null(rig);
     rig->slice_file = open_memstream(&rig->slices, &rig->slices_size);
     struct frame_sink sink = {rig, 0, take_frame, take_close};
-    rig->stream = stream_create(MAX_MEMORY_LEAST, sink, &rig->health);
+    rig->stream = stream_create(RIG_MEMORY, sink, &rig->health);
     *config = (struct source_config){.ports = {445, 139},
                                      .port_count = 2,
                                      .snap = SNAP_DEFAULT,
-                                     .max_memory = MAX_MEMORY_LEAST,
+                                     .max_memory = RIG_MEMORY,
                                      .sink = {rig, take_slice, take_tick, NULL},
                                      .health = &rig->health};
     return rig;
