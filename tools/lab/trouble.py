@@ -1,11 +1,13 @@
 """A bad day at the office: four clients at once, each with something of its own to be found."""
 import contextlib
+import math
 import os
 import re
 import signal
 import subprocess
 import threading
-from collections.abc import Iterator
+import time
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
@@ -23,6 +25,10 @@ class Role:
     size: int
     pause_seconds: float
     commands: tuple[str, ...] = ()
+
+    def pause(self) -> float:
+        """Swells and ebbs, as real load does."""
+        return self.pause_seconds * 2 ** math.sin(time.monotonic() / 2 + self.client.number)
 
     def round(self) -> bytes:
         lines = (f"get {self.path} /dev/null", *self.commands)
@@ -78,7 +84,7 @@ def play(lab: Lab, role: Role, done: threading.Event) -> None:
         assert client.stdin
         os.set_blocking(client.stdin.fileno(), False)  # a client that lags misses rounds
         try:
-            while not done.wait(role.pause_seconds):
+            while not done.wait(role.pause()):
                 if client.poll() is not None:
                     raise LabError(f"the client {role.client.address} ended early")
                 if role is STALLED:
@@ -92,16 +98,16 @@ def play(lab: Lab, role: Role, done: threading.Event) -> None:
 
 
 @contextlib.contextmanager
-def troubled(lab: Lab) -> Iterator[None]:
+def troubled(lab: Lab, roles: Sequence[Role] = ROLES) -> Iterator[None]:
     """Keeps all the roles going. The lab needs a client for each."""
     (lab.local / "draft.docx").write_bytes(bytes(60_000))
-    for role in ROLES:
+    for role in roles:
         path = lab.samba.share(role.client.share) / role.path
         path.parent.mkdir(exist_ok=True)
         path.write_bytes(bytes(role.size))
     done = threading.Event()
-    with thin_link(lab, DISTANT.client), ThreadPoolExecutor(len(ROLES)) as pool:
-        players = [pool.submit(play, lab, role, done) for role in ROLES]
+    with thin_link(lab, DISTANT.client), ThreadPoolExecutor(len(roles)) as pool:
+        players = [pool.submit(play, lab, role, done) for role in roles]
         try:
             yield
         finally:

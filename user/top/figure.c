@@ -72,7 +72,9 @@ static enum cause larger_part(uint64_t time_ns, uint64_t server_ns, uint64_t tra
 
 enum cause cause_of_op(const struct view_slow_op *op)
 {
-    return larger_part(op->rt_ns, op->server_ns, op->transfer_ns);
+    enum cause cause = larger_part(op->rt_ns, op->server_ns, op->transfer_ns);
+    /* A response that was slow to cross the link may also have queued for it. */
+    return cause == CAUSE_SERVER && op->transfer_ns >= FIGURE_SLOW_NS ? CAUSE_UNCLEAR : cause;
 }
 
 static bool is_of_one_client(const struct view_request *request)

@@ -34,7 +34,7 @@ static int least_width(const struct layout *layout, const struct column *column)
 
 static int wanted_width(const struct layout *layout, const struct column *column)
 {
-    int width = 0;
+    int width = (int)strlen(heading_of(layout, column));
     for (int row = 0; row < columns_row_count(layout->result); row++) {
         struct entry entry = columns_entry(layout->result, row, column->content);
         width = most_of(width, canvas_measure(layout->canvas, entry_text(&entry)));
@@ -77,7 +77,10 @@ static void lay_out(struct layout *layout)
 {
     layout->spare = layout->canvas->width;
     for (int i = 0; i < layout->list.count; i++) {
-        layout->widths[i] = least_width(layout, &layout->list.columns[i]);
+        const struct column *column = &layout->list.columns[i];
+        layout->widths[i] = least_width(layout, column);
+        if (column->is_name && layout->result->request.view == VIEW_SLOWEST)
+            layout->widths[i] = least_of(layout->widths[i], wanted_width(layout, column));
         layout->spare -= layout->widths[i];
     }
     drop_columns(layout);

@@ -203,6 +203,14 @@ Test(screen, the_cause_is_the_larger_part_unless_the_link_is_full)
     cr_assert_eq(cause(19, 700, 100), CAUSE_UNCLEAR);
 }
 
+Test(screen, an_operation_that_may_have_queued_is_not_blamed_on_the_server)
+{
+    struct view_slow_op op = {.rt_ns = NS_PER_SECOND, .server_ns = 870 * NS_PER_MS};
+    cr_assert_eq(cause_of_op(&op), CAUSE_SERVER);
+    op.transfer_ns = op.rt_ns - op.server_ns;
+    cr_assert_eq(cause_of_op(&op), CAUSE_UNCLEAR);
+}
+
 Test(screen, the_heat_map_has_the_newest_second_at_the_right)
 {
     result.heat_count = 2;
