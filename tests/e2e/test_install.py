@@ -127,7 +127,7 @@ def test_the_manuals_have_every_command_option_and_field(staged, options, record
     fields = re.findall(r"^ {7}(\w+) \(", smbtrace["FIELDS"], re.MULTILINE)
     assert fields == [name for name in record if name != "key_id"]
     assert r"smbtrace hash user 'EXAMPLE\backup'" in smbtrace["EXAMPLES"]
-    assert re.search(r"^ {7}q\b", smbtop["KEYS"], re.MULTILINE)
+    assert {"Enter", "Esc", "/", "q"} < set(re.split(r"[,\s]+", smbtop["KEYS"]))
     for page in (smbtrace, smbtop):
         assert {"OVERHEAD", "FILES", "EXIT STATUS", "EXAMPLES"} < set(page)
 
