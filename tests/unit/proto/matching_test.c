@@ -1,3 +1,4 @@
+#include "base/budget.h"
 #include "bench.h"
 #include "op/commands.h"
 #include "op/subcommands.h"
@@ -113,7 +114,9 @@ Test(matching, only_live_opens_count_as_evicted)
         ASK(smb2_create(file, "a", 0));
         ANSWER(smb2_created(file, file, 0));
     }
-    cr_expect_gt(file, 1000000 / 16, "a sixteenth of the default memory holds a sixteenth");
+    cr_expect_gt(file * budget_bytes(MAX_MEMORY_DEFAULT, BUDGET_HANDLES),
+                 1000000 * budget_bytes(MAX_MEMORY_LEAST, BUDGET_HANDLES),
+                 "the default memory would hold a million");
     bench_close();
     bench_exchange(smb2_request(SMB2_LOGOFF, 0, 4), smb2_response(SMB2_LOGOFF, 0, 4));
     struct smb_message create = smb2_create(1, "a", 0);
