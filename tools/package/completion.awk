@@ -11,7 +11,7 @@ function takes(command, name, value) {
         return "folder"
     if (name ~ /group$/ && value != "")
         return "group"
-    if (name == "--user" && value != "" && value != "LIST")
+    if (name == "--user" && command == "smbtrace capture")
         return "user"
     return value == "" ? "" : "text"
 }
