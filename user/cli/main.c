@@ -16,6 +16,7 @@ static const struct {
 } commands[] = {
     {"capture", command_capture, "Trace interfaces or capture files into an archive folder"},
     {"export", command_export, "Print one record for each operation"},
+    {"report", command_report, "Run the workload studies, as text, JSON or HTML"},
     {"hash", command_hash, "Print the token of a name that you know"},
     {"doctor", command_doctor, "Check what stands in the way of a good capture"},
 };

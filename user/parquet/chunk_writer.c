@@ -3,8 +3,8 @@
 #include <stdlib.h>
 #include <zstd.h>
 
+#include "base/key_set.h"
 #include "base/memory.h"
-#include "parquet/key_set.h"
 #include "parquet/packing.h"
 
 #define ZSTD_LEVEL 1

@@ -60,6 +60,7 @@ static bool open_inputs(struct query *query, struct error *error)
     flow->matcher = matcher_create(request->filter, loaded, request->pipeline->key_path, error);
     if (flow->matcher)
         query->traces = traces_open(flow);
+    flow->result.has_ops = query->captures || query->traces;
     return flow->matcher;
 }
 

@@ -30,6 +30,7 @@ struct query_result {
     unsigned reveal;          /* every kind that some input reveals */
     const char *const *dumps; /* the paths of the window dumps that were found */
     size_t dump_count;
+    bool has_ops; /* there is a capture or a trace file that can be read */
 
     size_t files_covered; /* the captures, and the trace files that touch the filter's period */
     struct health health; /* the sum of those */

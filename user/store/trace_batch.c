@@ -1,7 +1,7 @@
 #include <stdlib.h>
 
+#include "base/key_set.h"
 #include "base/memory.h"
-#include "parquet/key_set.h"
 #include "store/trace_layout.h"
 
 #define NAMES_MAX ((size_t)2 * TRACE_GROUP_ROWS)

@@ -1,4 +1,4 @@
-#include "parquet/key_set.h"
+#include "base/key_set.h"
 
 #include <string.h>
 

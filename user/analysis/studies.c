@@ -1,0 +1,8 @@
+#include "analysis/studies.h"
+
+extern const struct study study_overview;
+
+const struct study *const studies[] = {
+    &study_overview,
+    NULL,
+};

@@ -1,0 +1,236 @@
+#include <errno.h>
+#include <libgen.h>
+#include <limits.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "analysis/studies.h"
+#include "analysis/survey.h"
+#include "base/log.h"
+#include "cli/commands.h"
+#include "cli/filter_options.h"
+#include "op/fields.h"
+#include "query/moment.h"
+#include "report/render.h"
+
+#define SECTIONS_MOST 64
+
+struct chosen_sections {
+    const struct study_section *sections[SECTIONS_MOST];
+    size_t count; /* 0 chooses all */
+};
+
+struct report_settings {
+    unsigned format;
+    const char *output;
+    struct chosen_sections chosen;
+    struct study_context context;
+    struct filter filter;
+    struct pipeline_settings pipeline;
+};
+
+static const char *const format_names[] = {"json", NULL};
+static bool (*const renderers[])(const json_t *document, FILE *out) = {render_json};
+
+static bool set_format(void *field, const char *value, struct error *error)
+{
+    return option_choose(format_names, value, field, error);
+}
+
+static bool is_chosen(const struct chosen_sections *chosen, const struct study_section *section)
+{
+    for (size_t i = 0; i < chosen->count; i++) {
+        if (chosen->sections[i] == section)
+            return true;
+    }
+    return false;
+}
+
+static bool add_sections(void *field, const char *list, struct error *error)
+{
+    struct chosen_sections *chosen = field;
+    const struct study_section *sections[SECTIONS_MOST];
+    const char *ids[SECTIONS_MOST + 1] = {0};
+    size_t count = 0;
+    for (const struct study *const *study = studies; *study; study++) {
+        for (const struct study_section *section = (*study)->sections; section->id; section++) {
+            sections[count] = section;
+            ids[count++] = section->id;
+        }
+    }
+    do {
+        char id[FIELD_NAME_MAX * 2];
+        list += strspn(list, ", ");
+        int length = (int)strcspn(list, ", ");
+        snprintf(id, sizeof id, "%.*s", length, list);
+        for (char *dash; (dash = strchr(id, '-'));)
+            *dash = '_';
+        unsigned index;
+        if (!option_choose(ids, id, &index, error))
+            return false;
+        if (!is_chosen(chosen, sections[index]))
+            chosen->sections[chosen->count++] = sections[index];
+        list += length;
+    } while (list[strspn(list, ", ")]);
+    return true;
+}
+
+static bool set_by(void *field, const char *value, struct error *error)
+{
+    static const char *const names[] = {"client", "server", "share", "user", "session", NULL};
+    unsigned index;
+    return option_choose(names, value, &index, error) && field_by_name(names[index], field);
+}
+
+static bool set_span(void *field, const char *value, struct error *error)
+{
+    uint64_t *span_ns = field;
+    return (moment_parse_duration(value, span_ns) && *span_ns) ||
+           error_set(error, "expected a time with its unit, such as 3ms or 15m");
+}
+
+#define FIELD(name) offsetof(struct report_settings, name)
+
+static const struct option_spec report_options[] = {
+    {"format", 0, "NAME", set_format, FIELD(format), "text (the default), json or html"},
+    {"output", 'o', "FILE", option_text, FIELD(output),
+     "Write to this file instead of standard output"},
+    {"section", 0, "LIST", add_sections, FIELD(chosen),
+     "Give only these sections; a wrong name lists them all"},
+    {"by", 0, "KIND", set_by, FIELD(context.by),
+     "Break the workload tables down by client, server, share, user or session"},
+    {"step", 0, "TIME", set_span, FIELD(context.step_ns),
+     "The step of the time lines (default: to suit the trace's length)"},
+    {"hit-threshold", 0, "TIME", set_span, FIELD(context.hit_threshold_ns),
+     "Count faster reads as cache hits (default: found in the data, or else 3ms)"},
+    {0},
+};
+
+static const struct command_spec report_command = {
+    .name = "smbtrace report",
+    .usage = "[OPTION]... INPUT...",
+    .description = "Run the classic workload studies. An INPUT is an archive or another folder, a "
+                   "trace file, a capture file, or - for standard input. Window dumps without a "
+                   "trace give the sections that they can.",
+    .examples = "smbtrace report archive\n"
+                "smbtrace report archive --since 1d --format html -o report.html\n"
+                "smbtrace report office.pcap --section summary,times --by client",
+    .groups = {{report_options, 0},
+               {filter_options, FIELD(filter)},
+               {pipeline_options, FIELD(pipeline)}},
+};
+
+static bool wants(const struct chosen_sections *chosen, const struct study_section *section)
+{
+    return !chosen->count || is_chosen(chosen, section);
+}
+
+static void choose_studies(struct survey *survey, const struct chosen_sections *chosen)
+{
+    for (const struct study *const *study = studies; *study; study++) {
+        const struct study_section *section = (*study)->sections;
+        while (section->id && !wants(chosen, section))
+            section++;
+        if (section->id)
+            survey->studies[survey->study_count++] = *study;
+    }
+}
+
+static void fill_sections(const struct survey *survey, const struct chosen_sections *chosen,
+                          struct document *document)
+{
+    for (size_t i = 0; i < survey->study_count; i++) {
+        const struct study *study = survey->studies[i];
+        bool possible = !survey->context.from_dumps || study->take_dump;
+        if (possible && study->finish)
+            study->finish(survey->states[i], document);
+        for (size_t index = 0; study->sections[index].id; index++) {
+            const struct study_section *wanted = &study->sections[index];
+            if (!wants(chosen, wanted))
+                continue;
+            json_t *section = document_section(document, wanted->id, wanted->title, study->source);
+            if (possible)
+                study->fill(survey->states[i], index, section, document);
+            else
+                section_note(section, "needs_trace",
+                             "This section needs the trace; the inputs are window dumps only.");
+        }
+    }
+}
+
+static bool print(const struct report_settings *settings, struct document *document)
+{
+    const char *name = settings->output ? settings->output : "standard output";
+    const json_t *json = document_json(document);
+    FILE *out = !json ? NULL : settings->output ? fopen(settings->output, "we") : stdout;
+    if (json && !out) {
+        log_error("cannot create %s: %s", name, strerror(errno));
+        return false;
+    }
+    bool rendered = json && renderers[settings->format](json, out);
+    bool written = out && fflush(out) == 0 && !ferror(out);
+    int cause = errno;
+    if (out && out != stdout && fclose(out) != 0 && written) {
+        written = false;
+        cause = errno;
+    }
+    if (!rendered)
+        log_error("out of memory");
+    else if (!written && cause != EPIPE)
+        log_error("cannot write to %s: %s", name, strerror(cause));
+    return rendered && (written || cause == EPIPE);
+}
+
+static bool run_report(const struct report_settings *settings, struct operands inputs)
+{
+    struct survey survey = {.context = settings->context};
+    survey.context.max_memory = settings->pipeline.max_memory;
+    choose_studies(&survey, &settings->chosen);
+    struct query_request request = {
+        .inputs = inputs, .filter = &settings->filter, .pipeline = &settings->pipeline};
+    bool good = survey_run(&survey, request, settings->output);
+    if (good) {
+        struct document *document = document_create();
+        if (survey.failed || survey.stopped)
+            document_finding(document, "partial", "This report is partial: %s.",
+                             survey.stopped ? "it was interrupted"
+                                            : "some inputs could not be read");
+        fill_sections(&survey, &settings->chosen, document);
+        good = print(settings, document) && !survey.failed;
+        document_destroy(document);
+    }
+    survey_free(&survey);
+    return good;
+}
+
+/* Before a pass that can take minutes. */
+static bool can_create(const char *path)
+{
+    char folder[PATH_MAX];
+    snprintf(folder, sizeof folder, "%s", path);
+    if (access(path, W_OK) == 0 || (errno == ENOENT && access(dirname(folder), W_OK) == 0))
+        return true;
+    log_error("cannot create %s: %s", path, strerror(errno));
+    return false;
+}
+
+int command_report(int argc, char **argv)
+{
+    struct report_settings settings = {.context.by = OP_FIELD_COUNT, .pipeline = pipeline_defaults};
+    struct operands inputs;
+    struct error error;
+    int status;
+    if (!options_parse(&report_command, argc, argv, &settings, &inputs, &status))
+        return status;
+    if (!inputs.count)
+        return options_usage_error(
+            &report_command, "an INPUT is missing: an archive, a trace or capture file, or -");
+    if (!filter_check(&settings.filter, &error))
+        return options_usage_error(&report_command, "%s", error.text);
+    if (settings.output && strcmp(settings.output, "-") == 0)
+        settings.output = NULL;
+    if (settings.output && !can_create(settings.output))
+        return EXIT_FAILURE;
+    return run_report(&settings, inputs) ? EXIT_SUCCESS : EXIT_FAILURE;
+}
