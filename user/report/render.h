@@ -1,9 +1,12 @@
-/* A report's document, printed. The caller checks `out` for write errors. */
+/* A report's document, printed. Each is false when memory is refused, and leaves it to the caller
+ * to check `out` for write errors. */
 #pragma once
 
 #include <jansson.h>
 #include <stdbool.h>
 #include <stdio.h>
 
-/* False when memory is refused. */
+/* At most 100 columns, and ASCII unless the locale's character set is UTF-8. */
+bool render_text(const json_t *document, FILE *out);
+
 bool render_json(const json_t *document, FILE *out);

@@ -1,27 +1,19 @@
 #include "top/canvas.h"
 
-#include <langinfo.h>
 #include <math.h>
 #include <stdarg.h>
 #include <stdlib.h>
-#include <string.h>
 
-#include "base/text.h"
+#include "base/letters.h"
 
 #define FORMAT_LIMIT 512
-#define EIGHTHS 8
-
-struct letter {
-    wchar_t code; /* 0 for one that is left out */
-    int width;
-};
 
 bool canvas_open(struct canvas *canvas, int width, int height)
 {
     size_t count = (size_t)width * (size_t)height;
     *canvas = (struct canvas){.width = width,
                               .height = height,
-                              .unicode = strcmp(nl_langinfo(CODESET), "UTF-8") == 0,
+                              .unicode = letters_are_unicode(),
                               .cells = calloc(count + 1, sizeof *canvas->cells)};
     for (size_t i = 0; canvas->cells && i < count; i++)
         canvas->cells[i].text[0] = L' ';
@@ -33,29 +25,9 @@ void canvas_close(struct canvas *canvas)
     free(canvas->cells);
 }
 
-/* Terminals disagree on the width of what joiners and variation selectors make. */
-static bool changes_width(uint32_t code)
-{
-    return code == 0x200D || (code >= 0xFE00 && code <= 0xFE0F);
-}
-
-static struct letter next_letter(const struct canvas *canvas, const char **text)
-{
-    uint32_t code;
-    *text += text_decode(*text, strnlen(*text, sizeof code), &code);
-    bool shown = text_is_printable(code) && (canvas->unicode || code < 0x80);
-    int width = shown ? wcwidth((wchar_t)code) : -1;
-    if (width < 0)
-        return (struct letter){L'?', 1};
-    return changes_width(code) ? (struct letter){0, 0} : (struct letter){(wchar_t)code, width};
-}
-
 int canvas_measure(const struct canvas *canvas, const char *text)
 {
-    int width = 0;
-    while (*text)
-        width += next_letter(canvas, &text).width;
-    return width;
+    return letters_width(canvas->unicode, text);
 }
 
 void canvas_style_line(struct canvas *canvas, int y, enum style style)
@@ -102,7 +74,7 @@ static void write_columns(struct pen *pen, enum style style, const char *text, i
 {
     struct cell *last = NULL;
     while (*text) {
-        struct letter letter = next_letter(pen->canvas, &text);
+        struct letter letter = letters_next(pen->canvas->unicode, &text);
         columns -= letter.width;
         if (columns < 0)
             return;
@@ -130,25 +102,19 @@ void pen_format(struct pen *pen, enum style style, const char *format, ...)
 
 void pen_fit(struct pen *pen, enum style style, const char *text, int width)
 {
-    int left = canvas_measure(pen->canvas, text);
-    if (left > width && width > 0) {
-        int end = pen->x + width;
-        /* The end of a path or an address says more than its start. */
-        write_columns(pen, style, text, (width - 1) / 3);
-        pen_text(pen, style, canvas_glyph(pen->canvas, "…", "~"));
-        while (left > end - pen->x)
-            left -= next_letter(pen->canvas, &text).width;
-    }
-    if (width > 0)
-        pen_text(pen, style, text);
+    if (width <= 0)
+        return;
+    struct shortened parts = letters_shorten(pen->canvas->unicode, text, width);
+    write_columns(pen, style, text, parts.head_width);
+    pen_text(pen, style, parts.mark);
+    pen_text(pen, style, parts.tail);
 }
 
 void pen_bar(struct pen *pen, enum style style, double share, int width)
 {
-    static const char *const parts[] = {"▏", "▎", "▍", "▌", "▋", "▊", "▉", "█"};
     int end = pen->x + width;
-    for (int left = (int)ceil(fmin(share, 1) * width * EIGHTHS); left > 0; left -= EIGHTHS)
-        pen_text(pen, style,
-                 canvas_glyph(pen->canvas, parts[(left < EIGHTHS ? left : EIGHTHS) - 1], "#"));
+    int steps = (int)ceil(fmin(share, 1) * width * LETTERS_BAR_STEPS);
+    for (; steps > 0; steps -= LETTERS_BAR_STEPS)
+        pen_text(pen, style, letters_bar(pen->canvas->unicode, steps));
     pen->x = end;
 }
