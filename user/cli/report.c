@@ -16,13 +16,19 @@
 
 #define SECTIONS_MOST 64
 
+enum format {
+    FORMAT_TEXT,
+    FORMAT_JSON,
+    FORMAT_COUNT,
+};
+
 struct chosen_sections {
     const struct study_section *sections[SECTIONS_MOST];
     size_t count; /* 0 chooses all */
 };
 
 struct report_settings {
-    unsigned format;
+    unsigned format; /* FORMAT_COUNT until it is chosen */
     const char *output;
     struct chosen_sections chosen;
     struct study_context context;
@@ -30,12 +36,23 @@ struct report_settings {
     struct pipeline_settings pipeline;
 };
 
-static const char *const format_names[] = {"json", NULL};
-static bool (*const renderers[])(const json_t *document, FILE *out) = {render_json};
+/* A name is also the extension of a file in that format. */
+static const char *const format_names[FORMAT_COUNT + 1] = {"text", "json"};
+static bool (*const renderers[FORMAT_COUNT])(const json_t *, FILE *) = {render_text, render_json};
 
 static bool set_format(void *field, const char *value, struct error *error)
 {
     return option_choose(format_names, value, field, error);
+}
+
+static enum format format_of_file(const char *path)
+{
+    const char *dot = path ? strrchr(path, '.') : NULL;
+    for (enum format format = 0; dot && format < FORMAT_COUNT; format++) {
+        if (strcasecmp(dot + 1, format_names[format]) == 0)
+            return format;
+    }
+    return FORMAT_TEXT;
 }
 
 static bool is_chosen(const struct chosen_sections *chosen, const struct study_section *section)
@@ -93,7 +110,8 @@ static bool set_span(void *field, const char *value, struct error *error)
 #define FIELD(name) offsetof(struct report_settings, name)
 
 static const struct option_spec report_options[] = {
-    {"format", 0, "NAME", set_format, FIELD(format), "text (the default), json or html"},
+    {"format", 0, "NAME", set_format, FIELD(format),
+     "text, json or html (default: by the extension of --output, or else text)"},
     {"output", 'o', "FILE", option_text, FIELD(output),
      "Write to this file instead of standard output"},
     {"section", 0, "LIST", add_sections, FIELD(chosen),
@@ -114,7 +132,7 @@ static const struct command_spec report_command = {
                    "trace file, a capture file, or - for standard input. Window dumps without a "
                    "trace give the sections that they can.",
     .examples = "smbtrace report archive\n"
-                "smbtrace report archive --since 1d --format html -o report.html\n"
+                "smbtrace report archive --since 1d -o report.html\n"
                 "smbtrace report office.pcap --section summary,times --by client",
     .groups = {{report_options, 0},
                {filter_options, FIELD(filter)},
@@ -217,7 +235,8 @@ static bool can_create(const char *path)
 
 int command_report(int argc, char **argv)
 {
-    struct report_settings settings = {.context.by = OP_FIELD_COUNT, .pipeline = pipeline_defaults};
+    struct report_settings settings = {
+        .format = FORMAT_COUNT, .context.by = OP_FIELD_COUNT, .pipeline = pipeline_defaults};
     struct operands inputs;
     struct error error;
     int status;
@@ -230,6 +249,8 @@ int command_report(int argc, char **argv)
         return options_usage_error(&report_command, "%s", error.text);
     if (settings.output && strcmp(settings.output, "-") == 0)
         settings.output = NULL;
+    if (settings.format == FORMAT_COUNT)
+        settings.format = format_of_file(settings.output);
     if (settings.output && !can_create(settings.output))
         return EXIT_FAILURE;
     return run_report(&settings, inputs) ? EXIT_SUCCESS : EXIT_FAILURE;

@@ -12,7 +12,10 @@
 #define CAPTION_SIZE 256
 #define ROUNDING 1e-9
 
-enum coordinate { X, Y };
+enum coordinate {
+    X,
+    Y
+};
 
 static const double marks[] = {0.1, 0.25, 0.5, 0.75, 0.9, 0.99};
 #define MARKS (sizeof marks / sizeof *marks)

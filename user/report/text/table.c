@@ -110,7 +110,8 @@ static struct place *choose_part(const struct layout *layout, struct place *next
         bars += place->shown && place->largest > 0;
     int extra = larger(spare_width(layout), 0) / larger(bars, 1);
     for (struct place *place = layout->places; place < layout->end; place++)
-        place->bar_width = place->largest > 0 ? smaller(BAR_WIDTH_LEAST + extra, BAR_WIDTH_MOST) : 0;
+        place->bar_width =
+            place->largest > 0 ? smaller(BAR_WIDTH_LEAST + extra, BAR_WIDTH_MOST) : 0;
     return next;
 }
 
