@@ -60,9 +60,13 @@ static bool add(struct writer *writer, const struct op *op)
         return false;
     if (!writer->file && !begin_file(writer, op->end_ns))
         return false;
-    writer->info.health.count[HEALTH_OPS]++;
-    writer->info.health.count[HEALTH_MESSAGES] += 2;
-    writer->info.health.count[HEALTH_PACKETS] += op->value[OP_PACKETS];
+    uint64_t *counts = writer->info.health.count;
+    counts[HEALTH_OPS]++;
+    counts[HEALTH_MESSAGES] += 2;
+    counts[HEALTH_PACKETS] += op->value[OP_PACKETS];
+    counts[HEALTH_PACKETS_TO_SERVER] +=
+        op_is(op, OP_CLASS, CLASS_WRITE) ? op->value[OP_PACKETS] - 1 : 1;
+    counts[HEALTH_PACKETS_TO_CLIENT] = counts[HEALTH_PACKETS] - counts[HEALTH_PACKETS_TO_SERVER];
     return trace_batch_add(writer->batch, op, NULL) ||
            (put_group(writer) && trace_batch_add(writer->batch, op, NULL));
 }
