@@ -1,6 +1,7 @@
 #include "query/traces.h"
 
 #include <errno.h>
+#include <malloc.h>
 #include <stdlib.h>
 #include <sys/param.h>
 #include <unistd.h>
@@ -12,6 +13,10 @@
 
 /* Room for the names of one row group. Only what is used takes memory. */
 #define NAMES_BYTES_LEAST ((size_t)128 << 20)
+
+/* The heap takes blocks up to a decoded column's size, and keeps room for all columns. */
+#define HEAP_BLOCK_MOST (1 << 20)
+#define HEAP_KEPT (32 << 20)
 
 struct member {
     struct input_file *file;
@@ -282,6 +287,9 @@ static void read_member(struct traces *traces, struct member *member)
 
 void traces_read(struct traces *traces)
 {
+    /* Otherwise each file's columns go back to the kernel, and the next file faults them in. */
+    mallopt(M_MMAP_THRESHOLD, HEAP_BLOCK_MOST);
+    mallopt(M_TRIM_THRESHOLD, HEAP_KEPT);
     for (size_t i = 0; i < traces->count && !traces->flow->loop.stopping; i++) {
         read_member(traces, &traces->members[i]);
         mapping_close(&traces->members[i].bytes);
