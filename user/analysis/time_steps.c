@@ -7,23 +7,19 @@
 #include "base/memory.h"
 #include "base/units.h"
 
-#define MILLISECOND (NS_PER_SECOND / 1000)
 #define MINUTE (60 * NS_PER_SECOND)
 #define HOUR (60 * MINUTE)
 #define DAY (24 * HOUR)
 #define LEAP_NS (30 * DAY)
 
-/* Each step in use can have two idle ones beside it. */
-#define POINTS_MOST (3 * TIME_STEPS_ASKED_MOST)
-
 /* Each divides the next, so that steps merge whole. */
 static const uint64_t round_steps[] = {
-    MILLISECOND,
-    5 * MILLISECOND,
-    10 * MILLISECOND,
-    50 * MILLISECOND,
-    100 * MILLISECOND,
-    500 * MILLISECOND,
+    NS_PER_MS,
+    5 * NS_PER_MS,
+    10 * NS_PER_MS,
+    50 * NS_PER_MS,
+    100 * NS_PER_MS,
+    500 * NS_PER_MS,
     NS_PER_SECOND,
     5 * NS_PER_SECOND,
     10 * NS_PER_SECOND,
@@ -45,8 +41,8 @@ struct time_steps {
     uint64_t step_ns;
     size_t width;
     size_t count;
-    size_t latest;                /* the point that was used last */
-    uint64_t starts[POINTS_MOST]; /* rising */
+    size_t latest;                           /* the point that was used last */
+    uint64_t starts[TIME_STEPS_POINTS_MOST]; /* rising */
     uint64_t sums[];
 };
 

@@ -6,6 +6,7 @@
 
 #define TIME_STEPS_CHOSEN_MOST 240 /* from first to last, not counting leaps of over 30 days */
 #define TIME_STEPS_ASKED_MOST 1500 /* in use; then the step that was asked for is doubled */
+#define TIME_STEPS_POINTS_MOST (3 * TIME_STEPS_ASKED_MOST) /* with the idle ones between */
 
 struct time_steps;
 
