@@ -1,8 +1,10 @@
 #include "analysis/studies.h"
 
 extern const struct study study_overview;
+extern const struct study study_workload;
 
 const struct study *const studies[] = {
     &study_overview,
+    &study_workload,
     NULL,
 };

@@ -36,15 +36,15 @@ static const struct {
     {OP_USER, "users", "Times of the busiest users", {"user", "User", UNIT_TEXT, false}},
 };
 
-struct measure {
+struct time_kind {
     const char *id;
     const char *name;
     double paper_us[CLASS_COUNT]; /* the means, in the order of enum op_class */
 };
 
-static const struct measure response = {
+static const struct time_kind response = {
     "response", "Response time", {59819.7, 519.7, 698.1, 7013.4}};
-static const struct measure inter_arrival = {
+static const struct time_kind inter_arrival = {
     "inter_arrival", "Inter-arrival time", {33220.8, 35260.4, 5094.5, 1317.4}};
 
 bool times_init(struct times *times, size_t max_memory)
@@ -196,7 +196,7 @@ static void add_row(json_t *table, const char *name, const struct histogram *his
     row_number(row, "paper_mean", paper_ns);
 }
 
-static void fill_charts(json_t *section, const struct measure *measure,
+static void fill_charts(json_t *section, const struct time_kind *measure,
                         const struct histogram *histograms)
 {
     static const struct {
@@ -220,7 +220,7 @@ static void fill_charts(json_t *section, const struct measure *measure,
     }
 }
 
-static bool fill_measure(json_t *section, const struct measure *measure,
+static bool fill_measure(json_t *section, const struct time_kind *measure,
                          const struct histogram *histograms, const struct histogram *waiting)
 {
     static const struct column columns[] = {{"class", "Class", UNIT_TEXT, false},
