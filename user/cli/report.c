@@ -19,6 +19,7 @@
 enum format {
     FORMAT_TEXT,
     FORMAT_JSON,
+    FORMAT_HTML,
     FORMAT_COUNT,
 };
 
@@ -37,8 +38,9 @@ struct report_settings {
 };
 
 /* A name is also the extension of a file in that format. */
-static const char *const format_names[FORMAT_COUNT + 1] = {"text", "json"};
-static bool (*const renderers[FORMAT_COUNT])(const json_t *, FILE *) = {render_text, render_json};
+static const char *const format_names[FORMAT_COUNT + 1] = {"text", "json", "html"};
+static bool (*const renderers[FORMAT_COUNT])(const json_t *, FILE *) = {render_text, render_json,
+                                                                        render_html};
 
 static bool set_format(void *field, const char *value, struct error *error)
 {

@@ -10,3 +10,6 @@
 bool render_text(const json_t *document, FILE *out);
 
 bool render_json(const json_t *document, FILE *out);
+
+/* One file that loads nothing else. */
+bool render_html(const json_t *document, FILE *out);

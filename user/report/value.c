@@ -17,6 +17,12 @@ const char *text_at(const json_t *object, const char *key)
     return text ? text : "";
 }
 
+const char *text_in(const json_t *array, size_t index)
+{
+    const char *text = json_string_value(json_array_get(array, index));
+    return text ? text : "";
+}
+
 /* The first name also stands for any other. */
 static int index_of(const char *name, const char *const *names, int count)
 {

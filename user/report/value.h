@@ -4,12 +4,14 @@
 #include "report/document.h"
 
 #define VALUE_TEXT_SIZE 40
+#define VALUE_DIGITS 15 /* significant ones, where a value is given in full */
 
 /* Jansson's iterators take no const. */
 #define each_member(object, id, member) json_object_foreach ((json_t *)(object), id, member)
 
 /* "" where the member is missing or is no text. */
 const char *text_at(const json_t *object, const char *key);
+const char *text_in(const json_t *array, size_t index);
 
 /* The `unit` member of a figure, a column, an axis or a heat map. */
 enum unit unit_of(const json_t *object);

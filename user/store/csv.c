@@ -1,16 +1,13 @@
 #include "store/csv.h"
 
 #include <arpa/inet.h>
-#include <ctype.h>
 #include <stdlib.h>
-#include <strings.h>
 
 #include "base/clock.h"
-#include "base/memory.h"
+#include "base/spreadsheet.h"
 #include "store/rows.h"
 
 #define DIGITS "0123456789"
-#define MONTH_LETTERS_LEAST 3
 
 struct csv {
     struct names *names;
@@ -45,58 +42,6 @@ void csv_set_origin(struct csv *csv, const char *key_id, struct names *names)
     csv->names = names;
 }
 
-/* The length of the member of `list` that `text` starts with, or 0. The list ends with NULL. */
-static size_t starts_with_any(const char *text, const char *const *list)
-{
-    for (; *list; list++)
-        if (*text == **list && strncmp(text, *list, strlen(*list)) == 0)
-            return strlen(*list);
-    return 0;
-}
-
-static bool starts_formula(const char *text)
-{
-    static const char *const signs[] = {"=", "+", "-", "@", "＝", "＋", "－", "＠", NULL};
-    return starts_with_any(text + strspn(text, " \""), signs);
-}
-
-/* The length of the word at `text` if it can be part of a number, a date or a time, or else 0. */
-static size_t take_value_word(const char *text)
-{
-    static const char *const marks[] = {"e", "t", "z", "a", "p", "am", "pm"};
-    static const char *const months[] = {"january",   "february", "march",    "april",
-                                         "may",       "june",     "july",     "august",
-                                         "september", "october",  "november", "december"};
-    size_t length = 0;
-    while (isalpha((unsigned char)text[length]))
-        length++;
-    for (size_t i = 0; i < COUNT_OF(marks); i++)
-        if (length == strlen(marks[i]) && strncasecmp(text, marks[i], length) == 0)
-            return length;
-    for (size_t i = 0; length >= MONTH_LETTERS_LEAST && i < COUNT_OF(months); i++)
-        if (strncasecmp(text, months[i], length) == 0)
-            return length;
-    return 0;
-}
-
-/* 007, 1e5, 3-4, 12:30, 50%, (1), MARCH1, TRUE, #N/A */
-static bool looks_like_value(const char *text)
-{
-    static const char *const currencies[] = {"$", "€", "£", "¥", NULL};
-    if (!strcasecmp(text, "true") || !strcasecmp(text, "false") || *text == '#')
-        return true;
-    const char *rest = text;
-    while (*rest) {
-        size_t length = strspn(rest, DIGITS " .,:/+-%()");
-        if (!length)
-            length = starts_with_any(rest, currencies) + take_value_word(rest);
-        if (!length)
-            return false;
-        rest += length;
-    }
-    return strpbrk(text, DIGITS);
-}
-
 static bool is_address(enum op_field field, const char *name)
 {
     struct in6_addr address;
@@ -115,18 +60,16 @@ static char *put_quoted(struct csv *csv, char *at, const char *mark, const char 
         bool is_semicolon = *text == ';';
         at = rows_put_character(at, &text);
         /* Where semicolons part the cells, a spreadsheet starts one here despite the quotes. */
-        if (is_semicolon && starts_formula(text))
+        if (is_semicolon && spreadsheet_starts_formula(text))
             *at++ = '\'';
     }
     *at++ = '"';
     return at;
 }
 
-/* A name's own apostrophe gets one too, so that taking the first away always gives the name. */
 static char *put_name(struct csv *csv, char *at, enum op_field field, const char *name)
 {
-    bool marked = *name == '\'' || starts_formula(name) ||
-                  (looks_like_value(name) && !is_address(field, name));
+    bool marked = spreadsheet_needs_mark(name) && !is_address(field, name);
     return put_quoted(csv, at, marked ? "'" : "", name);
 }
 

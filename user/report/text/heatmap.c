@@ -21,17 +21,11 @@ struct grid {
     int cell_width;
 };
 
-static const char *name_at(const json_t *names, size_t index)
-{
-    const char *name = json_string_value(json_array_get(names, index));
-    return name ? name : "";
-}
-
 static int widest_name(const struct sheet *sheet, const json_t *names)
 {
     int width = 0;
     for (size_t i = 0; i < json_array_size(names); i++)
-        width = larger(width, sheet_measure(sheet, name_at(names, i)));
+        width = larger(width, sheet_measure(sheet, text_in(names, i)));
     return smaller(width, LABEL_WIDTH_MOST);
 }
 
@@ -40,7 +34,7 @@ static void print_columns(const struct grid *grid, size_t from, size_t to)
     struct sheet *sheet = grid->sheet;
     int left = SHEET_INDENT + grid->label_width + SHEET_GAP;
     for (size_t x = from; x < to; x++) {
-        const char *name = name_at(grid->column_names, x);
+        const char *name = text_in(grid->column_names, x);
         int start = left + (int)(x - from) * grid->cell_width;
         int width = smaller(sheet_measure(sheet, name), LABEL_WIDTH_MOST);
         if (start > sheet->x && start + width <= SHEET_WIDTH) {
@@ -51,7 +45,7 @@ static void print_columns(const struct grid *grid, size_t from, size_t to)
     sheet_end_line(sheet);
     for (size_t y = 0; y < json_array_size(grid->cells); y++) {
         sheet->x = SHEET_INDENT;
-        sheet_left(sheet, name_at(grid->row_names, y), grid->label_width);
+        sheet_left(sheet, text_in(grid->row_names, y), grid->label_width);
         sheet->x = left;
         for (size_t x = from; x < to; x++) {
             const json_t *cell = json_array_get(json_array_get(grid->cells, y), x);
