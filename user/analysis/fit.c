@@ -174,8 +174,7 @@ struct fits fit_histogram(const struct histogram *histogram)
             fits.best = family;
     }
     /* 1 / sqrt(n) is close to Lilliefors's 1% limit for two estimated parameters. */
-    fits.distance_limit = fmax(FIT_DISTANCE_GOOD, 1 / sqrt(sample.count));
-    fits.verdict =
-        fits.family[fits.best].distance <= fits.distance_limit ? FIT_BEST_FITS : FIT_NONE_FITS;
+    double limit = fmax(FIT_DISTANCE_GOOD, 1 / sqrt(sample.count));
+    fits.verdict = fits.family[fits.best].distance <= limit ? FIT_BEST_FITS : FIT_NONE_FITS;
     return fits;
 }

@@ -38,9 +38,8 @@ struct fits {
     enum fit_verdict verdict;
 
     /* From FIT_NONE_FITS on. */
+    enum fit_family best; /* by distance */
     struct fit family[FIT_FAMILIES];
-    enum fit_family best;  /* by distance */
-    double distance_limit; /* for a model to fit */
 };
 
 struct fits fit_histogram(const struct histogram *histogram);

@@ -1,0 +1,35 @@
+"""The report's memory follows the files and clients of an archive, and not its ops."""
+import json
+import subprocess
+
+from lab.system import SMBTRACE
+
+OPS = SMBTRACE.with_name("ops")
+
+
+def generate(folder, count, files, seed=1):
+    subprocess.run([OPS, str(count), folder, str(files), str(seed)], check=True, timeout=60)
+    return folder
+
+
+def peak_kib(folder, count):
+    archive = generate(folder / str(count), count, files=2000)
+    done = subprocess.run(["/usr/bin/time", "-f", "%M", SMBTRACE, "report", archive, "--format",
+                           "json"], capture_output=True, text=True, check=True, timeout=60)
+    times = json.loads(done.stdout)["sections"]["models"]["blocks"]["fits"]["rows"]
+    assert sum(row["samples"] for row in times if row["series"].endswith("response")) == count
+    return int(done.stderr.split()[-1])
+
+
+def test_memory_does_not_grow_with_ops(tmp_path):
+    """Two bytes for each further op would be too much."""
+    few, many = 500_000, 3_000_000
+    assert (peak_kib(tmp_path, many) - peak_kib(tmp_path, few)) * 1024 < 2 * (many - few)
+
+
+def test_a_seed_gives_one_archive(tmp_path):
+    def contents(name, seed):
+        return [path.read_bytes()
+                for path in sorted(generate(tmp_path / name, 200, 50, seed).rglob("*.parquet"))]
+
+    assert contents("first", 1) == contents("again", 1) != contents("other", 2)
