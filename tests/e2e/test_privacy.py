@@ -124,6 +124,8 @@ def live(tmp_path_factory):
 
 def offline(capture, out, *options):
     outputs = {"capture": output_of(SMBTRACE, "capture", "-r", capture, "--out", out, *options)}
+    for form in ("text", "json", "html"):
+        outputs[f"{form} report"] = output_of(SMBTRACE, "report", "--format", form, out)
     for form in ("jsonl", "csv"):
         outputs[form] = output_of(SMBTRACE, "export", "--format", form, *options, capture)
         outputs[f"archive as {form}"] = output_of(SMBTRACE, "export", "--format", form, out)

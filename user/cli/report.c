@@ -5,8 +5,10 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "analysis/comparison.h"
 #include "analysis/studies.h"
 #include "analysis/survey.h"
+#include "base/clock.h"
 #include "base/log.h"
 #include "cli/commands.h"
 #include "cli/filter_options.h"
@@ -15,6 +17,7 @@
 #include "report/render.h"
 
 #define SECTIONS_MOST 64
+#define MOMENT_SIZE_MOST 64
 
 enum format {
     FORMAT_TEXT,
@@ -28,10 +31,19 @@ struct chosen_sections {
     size_t count; /* 0 chooses all */
 };
 
+/* Another input, or another period of the same inputs. */
+struct other_side {
+    const char *given;
+    bool is_period;
+    struct filter_bound since;
+    struct filter_bound until;
+};
+
 struct report_settings {
     unsigned format; /* FORMAT_COUNT until it is chosen */
     const char *output;
     struct chosen_sections chosen;
+    struct other_side other;
     struct study_context context;
     struct filter filter;
     struct pipeline_settings pipeline;
@@ -109,6 +121,28 @@ static bool set_span(void *field, const char *value, struct error *error)
            error_set(error, "expected a time with its unit, such as 3ms or 15m");
 }
 
+static bool parse_bound(const char *text, int length, struct filter_bound *bound,
+                        struct error *error)
+{
+    char moment[MOMENT_SIZE_MOST];
+    snprintf(moment, sizeof moment, "%.*s", length, text);
+    bound->given = length > 0;
+    return !length || moment_parse(moment, clock_ns(CLOCK_REALTIME), &bound->ns, error);
+}
+
+static bool set_other(void *field, const char *value, struct error *error)
+{
+    struct other_side *other = field;
+    const char *dots = strchr(value, '/') || access(value, F_OK) == 0 ? NULL : strstr(value, "..");
+    *other = (struct other_side){.given = value, .is_period = dots != NULL};
+    if (!dots)
+        return option_text(&other->given, value, error);
+    return parse_bound(value, (int)(dots - value), &other->since, error) &&
+           parse_bound(dots + 2, (int)strlen(dots + 2), &other->until, error) &&
+           (!other->until.given || other->since.ns < other->until.ns ||
+            error_set(error, "the period ends before it starts"));
+}
+
 #define FIELD(name) offsetof(struct report_settings, name)
 
 static const struct option_spec report_options[] = {
@@ -120,6 +154,8 @@ static const struct option_spec report_options[] = {
      "Give only these sections; a wrong name lists them all"},
     {"by", 0, "KIND", set_by, FIELD(context.by),
      "Break the workload tables down by client, server, share, user or session"},
+    {"compare", 0, "INPUT", set_other, FIELD(other),
+     "Set another input beside this one, or another period of it, as SINCE..UNTIL"},
     {"step", 0, "TIME", set_span, FIELD(context.step_ns),
      "The step of the time lines (default: to suit the trace's length)"},
     {"hit-threshold", 0, "TIME", set_span, FIELD(context.hit_threshold_ns),
@@ -135,7 +171,8 @@ static const struct command_spec report_command = {
                    "trace give the sections that they can.",
     .examples = "smbtrace report archive\n"
                 "smbtrace report archive --since 1d -o report.html\n"
-                "smbtrace report office.pcap --section summary,times --by client",
+                "smbtrace report office.pcap --section summary,times --by client\n"
+                "smbtrace report archive --since 1d --compare 8d..7d",
     .groups = {{report_options, 0},
                {filter_options, FIELD(filter)},
                {pipeline_options, FIELD(pipeline)}},
@@ -202,14 +239,35 @@ static bool print(const struct report_settings *settings, struct document *docum
     return rendered && (written || cause == EPIPE);
 }
 
+static bool survey_other(struct survey *other, const struct report_settings *settings,
+                         struct query_request request)
+{
+    static struct filter filter; /* large */
+    filter = settings->filter;
+    filter.since = settings->other.since;
+    filter.until = settings->other.until;
+    request.filter = &filter;
+    if (!settings->other.is_period)
+        request.inputs = (struct operands){&settings->other.given, 1};
+    other->studies[other->study_count++] = &study_comparison;
+    return survey_run(other, request, settings->output);
+}
+
 static bool run_report(const struct report_settings *settings, struct operands inputs)
 {
     struct survey survey = {.context = settings->context};
     survey.context.max_memory = settings->pipeline.max_memory;
+    struct survey other = survey;
+    bool compares = settings->other.given;
     choose_studies(&survey, &settings->chosen);
+    if (compares)
+        survey.studies[survey.study_count++] = &study_comparison;
     struct query_request request = {
         .inputs = inputs, .filter = &settings->filter, .pipeline = &settings->pipeline};
-    bool good = survey_run(&survey, request, settings->output);
+    bool good = (!compares || survey_other(&other, settings, request)) &&
+                survey_run(&survey, request, settings->output);
+    survey.failed |= other.failed;
+    survey.stopped |= other.stopped;
     if (good) {
         struct document *document = document_create();
         if (survey.failed || survey.stopped)
@@ -217,10 +275,15 @@ static bool run_report(const struct report_settings *settings, struct operands i
                              survey.stopped ? "it was interrupted"
                                             : "some inputs could not be read");
         fill_sections(&survey, &settings->chosen, document);
+        if (compares) {
+            study_comparison.finish(other.states[0], document);
+            comparison_fill(survey.states[survey.study_count - 1], other.states[0], document);
+        }
         good = print(settings, document) && !survey.failed;
         document_destroy(document);
     }
     survey_free(&survey);
+    survey_free(&other);
     return good;
 }
 
