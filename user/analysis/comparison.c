@@ -152,7 +152,8 @@ static void fill_totals(const struct side *const sides[SIDES], json_t *section)
         row_number(row, "span_ns", span_ns_of(side));
         row_number(row, "ops", ops_of(side));
         row_number(row, "ops_per_second", per_second(side, ops_of(side)));
-        row_number(row, "read_per_second", per_second(side, (double)side->groups[GROUP_READ].bytes));
+        row_number(row, "read_per_second",
+                   per_second(side, (double)side->groups[GROUP_READ].bytes));
         row_number(row, "written_per_second",
                    per_second(side, (double)side->groups[GROUP_WRITE].bytes));
         row_number(row, "error_fraction", ratio(errors_of(side), ops_of(side)));
@@ -264,7 +265,8 @@ void comparison_fill(const void *ours, const void *other, struct document *docum
     fill_mix(sides, section);
     fill_times(sides, section);
     if (sides[OURS]->context->from_dumps || sides[OTHER]->context->from_dumps)
-        section_note(section, "needs_trace", "Window dumps are grouped by command alone, so their "
-                                             "pipes and sub-commands are not told apart.");
+        section_note(section, "needs_trace",
+                     "Window dumps are grouped by command alone, so their "
+                     "pipes and sub-commands are not told apart.");
     find_largest_change(sides, document);
 }

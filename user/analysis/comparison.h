@@ -3,7 +3,8 @@
 
 #include "analysis/study.h"
 
-/* It has no section of its own: run it over both sides, and hand its states to comparison_fill(). */
+/* It has no section of its own: run it over both sides, and hand its states to comparison_fill().
+ */
 extern const struct study study_comparison;
 
 void comparison_fill(const void *ours, const void *other, struct document *document);

@@ -48,7 +48,9 @@ static json_t *number(double value)
 /* A name from a damaged file, or one that a buffer has cut, need not be valid UTF-8. */
 static json_t *text_value(const char *text)
 {
-    json_t *value = text ? json_string(text) : json_null();
+    if (!text)
+        return json_null();
+    json_t *value = json_string(text);
     char *ascii = value ? NULL : strdup(text);
     if (!ascii)
         return value;
