@@ -57,6 +57,7 @@ struct arrival order_take(struct order *order)
         earliest = heap_take(order);
     } else {
         order->first++;
+        __builtin_prefetch(queued_at(order, QUEUE_REACH));
         order->queued--;
     }
     order->taken_ns = earliest.time_ns;

@@ -89,7 +89,8 @@ static void fill_buckets(const struct workload *workload, json_t *section)
         row_text(row, "size", joined ? buckets[bucket].name_with_next : buckets[bucket].name);
         for (size_t direction = 0; direction < DIRECTIONS; direction++) {
             const struct column *own = &columns[1 + 3 * direction];
-            uint64_t count = sizes->buckets[direction][bucket];
+            const uint64_t *counts = &sizes->buckets[direction][bucket];
+            uint64_t count = counts[0] + (joined ? counts[1] : 0);
             double paper = buckets[bucket].paper_percent[direction];
             row_number(row, own[0].id, (double)count);
             row_number(row, own[1].id, share_of(count, sizes->histograms[direction].count));

@@ -17,6 +17,12 @@ void sketch_pool_free(struct sketch_pool *pool)
     memory_release(pool->blocks, pool->limit * sizeof *pool->blocks);
 }
 
+void sketch_pool_settle(struct sketch_pool *pool)
+{
+    for (int i = 0; i < SKETCH_DEFERRED; i++)
+        sketch_defer(pool, NULL);
+}
+
 static void count_early(const struct sketch *sketch, uint32_t *buckets)
 {
     for (size_t i = 0; i < sketch->count; i++)

@@ -9,6 +9,7 @@
 #define SKETCH_MERGED_BITS 2 /* so many bits of a histogram's bucket number are dropped */
 #define SKETCH_BUCKETS 1408  /* the last takes all over 13 days */
 #define SKETCH_EARLY 32
+#define SKETCH_DEFERRED 64
 
 struct sketch {
     uint64_t count;
@@ -25,12 +26,27 @@ struct sketch_pool {
     size_t limit;
     size_t used;
     uint64_t refused;
+    /* Buckets are seldom in the cache, so each is fetched now and counted up a little later. */
+    size_t turn;
+    uint32_t *deferred[SKETCH_DEFERRED];
 };
 
 bool sketch_pool_init(struct sketch_pool *pool, size_t bytes);
 void sketch_pool_free(struct sketch_pool *pool);
 
 void sketch_spread(struct sketch *sketch, struct sketch_pool *pool);
+
+/* Before any percentile is read. */
+void sketch_pool_settle(struct sketch_pool *pool);
+
+static inline void sketch_defer(struct sketch_pool *pool, uint32_t *bucket)
+{
+    uint32_t **due = &pool->deferred[pool->turn++ % SKETCH_DEFERRED];
+    if (*due)
+        **due += **due != UINT32_MAX;
+    *due = bucket;
+    __builtin_prefetch(bucket, 1);
+}
 
 static inline void sketch_add(struct sketch *sketch, struct sketch_pool *pool, uint64_t value)
 {
@@ -40,7 +56,7 @@ static inline void sketch_add(struct sketch *sketch, struct sketch_pool *pool, u
     if (sketch->count == SKETCH_EARLY)
         sketch_spread(sketch, pool);
     if (sketch->buckets)
-        sketch->buckets[bucket] += sketch->buckets[bucket] != UINT32_MAX;
+        sketch_defer(pool, &sketch->buckets[bucket]);
     else if (sketch->count < SKETCH_EARLY)
         sketch->early[sketch->count] = (uint16_t)bucket;
     if (!sketch->count++ || value < sketch->min)

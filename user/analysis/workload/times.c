@@ -118,11 +118,19 @@ static void take_earliest(struct workload *workload)
     }
 }
 
-void times_finish(struct workload *workload)
+static void take_all(struct workload *workload)
 {
     while (order_count(&workload->times.order))
         take_earliest(workload);
     workload->times.order.taken_ns = 0;
+}
+
+void times_finish(struct workload *workload)
+{
+    take_all(workload);
+    for (int key = 0; key < ARRIVAL_KEYS; key++)
+        sketch_pool_settle(&workload->times.pools[key]);
+    sketch_pool_settle(&workload->by.pool);
 }
 
 static void put_in_order(struct workload *workload, const struct arrival *arrival)
@@ -136,7 +144,7 @@ static void put_in_order(struct workload *workload, const struct arrival *arriva
     }
     times->unordered[arrival->group]++;
     if (++times->late_in_a_row == LATE_UNTIL_RESTART)
-        times_finish(workload);
+        take_all(workload);
 }
 
 void times_take(struct workload *workload, const struct request_view *request)
