@@ -1,0 +1,145 @@
+/* Leung et al.'s study of files and users: hands the tracker's events to the analyses. */
+#include "analysis/files/parts.h"
+
+/* The bytes of --max-memory that allow one entry of each table. */
+enum {
+    BYTES_PER_PAIR = 256,
+    BYTES_PER_SESSION = 1024,
+    BYTES_PER_CLIENT = 2048,
+    BYTES_PER_TYPE = 65536,
+};
+#define HOURS_MOST 100000
+
+static void on_expect(void *context, const struct tracked_file *file, const struct file_step *open)
+{
+    const struct files_study *study = context;
+    sharing_expect(&study->sharing, file, open->client);
+    spacing_expect(&study->spacing, file, open->session);
+}
+
+static void on_open(void *context, const struct access *access)
+{
+    struct files_study *study = context;
+    if (!access->file)
+        return;
+    reopens_open(&study->reopens, access);
+    sharing_open(&study->sharing, access);
+}
+
+static void on_io(void *context, const struct access *access, const struct access_io *io)
+{
+    struct files_study *study = context;
+    if (!access) {
+        clients_add(&study->clients, io->client, 0, io->bytes);
+        return;
+    }
+    if (io->ended_run_bytes && !access->has_unknown_io)
+        runs_add(&study->runs, io->ended_run_bytes);
+    if (access->file && io->session)
+        spacing_io(&study->spacing, access->file, io);
+}
+
+static void on_finished(void *context, const struct access *access)
+{
+    struct files_study *study = context;
+    patterns_finished(&study->patterns, access);
+    runs_finished(&study->runs, access);
+    file_sizes_finished(&study->sizes, access);
+    clients_add(&study->clients, access->client, 1, access_bytes(access));
+    signatures_finished(study, access);
+    if (access->file)
+        sharing_finished(access);
+}
+
+static void on_life(void *context, const struct tracked_file *file, enum life_end end,
+                    uint64_t time_ns)
+{
+    struct files_study *study = context;
+    lifetimes_end(&study->lifetimes, file, end, time_ns);
+    if (end == LIFE_TRUNCATED)
+        return;
+    histogram_add(&study->reopens.opens, file->opens);
+    sharing_file(&study->sharing, file);
+}
+
+static void destroy(void *state)
+{
+    struct files_study *study = state;
+    accesses_destroy(study->accesses);
+    token_map_free(&study->spacing.marks);
+    token_map_free(&study->sharing.pairs);
+    records_free(&study->clients);
+    records_free(&study->types);
+    records_free(&study->sessions);
+    records_free(&study->hours);
+    memory_release(study, sizeof *study);
+}
+
+static void *create(const struct study_context *context)
+{
+    struct files_study *study = memory_reserve(sizeof *study);
+    if (!study)
+        return NULL;
+    size_t memory = context->max_memory;
+    study->context = context;
+    study->accesses = accesses_create(memory, (struct access_sink){
+                                                  .context = study,
+                                                  .note_size = sizeof(struct file_note),
+                                                  .expect = on_expect,
+                                                  .open = on_open,
+                                                  .io = on_io,
+                                                  .finished = on_finished,
+                                                  .life = on_life,
+                                              });
+    if (study->accesses && token_map_init(&study->spacing.marks, memory / BYTES_PER_PAIR) &&
+        token_map_init(&study->sharing.pairs, memory / BYTES_PER_PAIR) &&
+        records_init(&study->clients, memory / BYTES_PER_CLIENT, sizeof(struct client_totals)) &&
+        records_init(&study->types, memory / BYTES_PER_TYPE, sizeof(struct file_type)) &&
+        records_init(&study->sessions, memory / BYTES_PER_SESSION, sizeof(struct signature)) &&
+        records_init(&study->hours, HOURS_MOST, sizeof(struct hour_totals)))
+        return study;
+    destroy(study);
+    return NULL;
+}
+
+static void take(void *state, const struct op *ops, size_t count)
+{
+    struct files_study *study = state;
+    cycles_take(&study->hours, ops, count);
+    accesses_take(study->accesses, ops, count);
+}
+
+static void finish(void *state, struct document *document)
+{
+    struct files_study *study = state;
+    (void)document;
+    study->gaps = accesses_finish(study->accesses);
+}
+
+static void fill(void *state, size_t index, json_t *section, struct document *document)
+{
+    static part_fill *const fills[] = {
+        patterns_fill, runs_fill,    file_sizes_fill, lifetimes_fill,  spacing_fill,
+        reopens_fill,  clients_fill, sharing_fill,    signatures_fill, cycles_fill};
+    fills[index](state, section, document);
+}
+
+const struct study study_files = {
+    .source = "Leung et al., Measurement and Analysis of Large-Scale Network File System Workloads",
+    .sections = {{"access_patterns", "Access patterns"},
+                 {"runs", "Sequential runs"},
+                 {"files", "File sizes and open durations"},
+                 {"lifetimes", "File lifetimes"},
+                 {"io_spacing", "Time between I/Os"},
+                 {"reopens", "Re-opens"},
+                 {"clients", "How activity is spread over clients"},
+                 {"sharing", "File sharing"},
+                 {"signatures", "File types and access signatures"},
+                 {"cycles", "Daily and weekly cycles"}},
+    .fields = ACCESS_FIELDS,
+    .create = create,
+    .destroy = destroy,
+    .take = take,
+    .finish = finish,
+    .fill = fill,
+};
