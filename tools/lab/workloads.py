@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
+from .file_use import file_use
 from .network import Client, Lab
 from .recording import BUNDLED
 from .system import LabError
@@ -139,5 +140,5 @@ def trouble(lab: Lab, seconds: int = 30) -> None:
 WORKLOADS: dict[str, Callable[[Lab], None]] = {
     "bulk": bulk, "small-files": small_files, "capture-copy": capture_copy,
     "compounds": compounds, "opens": opens, "netbench": netbench, "office": office,
-    "transfers": transfers, "trouble": trouble,
+    "transfers": transfers, "trouble": trouble, "file-use": file_use,
 }
