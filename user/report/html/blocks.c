@@ -163,7 +163,7 @@ static bool put_heatmap(FILE *out, const json_t *map)
 static bool is_narrow(const json_t *block)
 {
     enum block_type type = block_type_of(block);
-    return type == BLOCK_CHART ||
+    return (type == BLOCK_CHART && unit_of(json_object_get(block, "x")) != UNIT_TIME) ||
            (type == BLOCK_TABLE &&
             json_array_size(json_object_get(block, "columns")) <= NARROW_COLUMNS);
 }

@@ -4,12 +4,12 @@
 /* Okabe and Ito's colours, then some of Tol's: all stay apart for the colour-blind. */
 const COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#222222",
                  "#882255", "#999933", "#332288"];
-const DASHES = [[7, 4], [2, 3], [10, 3, 2, 3]];
+const DASHES = [[7, 4], [2, 3], [10, 3, 2, 3], [4, 2]];
 const MINUTE = 60, HOUR = 3600, DAY = 86400;
 const CLOCK_STEPS = [1, 2, 5, 10, 15, 30, MINUTE, 2 * MINUTE, 5 * MINUTE, 10 * MINUTE, 15 * MINUTE,
                      30 * MINUTE, HOUR, 2 * HOUR, 3 * HOUR, 6 * HOUR, 12 * HOUR, DAY, 2 * DAY,
                      7 * DAY, 14 * DAY];
-const PIXELS_PER_TICK = {x: 64, y: 40};
+const PIXELS_PER_TICK = {x: 54, y: 40};
 const FEW_POINTS = 3; /* a line with no more also shows its points */
 
 const powers = (base, names) => names.map((name, power) => [base ** power, name]);
@@ -122,7 +122,7 @@ function scaleOptions(axis, name, datasets) {
     },
     afterBuildTicks(scale) {
       const pixels = name === "x" ? scale.chart.width - 70 : scale.chart.height - 80;
-      const most = Math.max(Math.floor(pixels / PIXELS_PER_TICK[name] / (isTime ? 1.3 : 1)), 3);
+      const most = Math.max(Math.floor(pixels / PIXELS_PER_TICK[name] / (isTime ? 1.6 : 1)), 3);
       const ticks = (axis.log ? logTicks : linearTicks)(scale.min, scale.max, axis.unit, most);
       scale.ticks = ticks.map(value => ({value}));
     },
@@ -192,8 +192,13 @@ function draw(canvas) {
       plugins: {
         legend: {
           align: "end",
-          labels: {usePointStyle: true, pointStyleWidth: datasets.every(set => set.showLine) ? 26 : 0,
-                   generateLabels: legendLabels},
+          labels: {
+            font: {size: 11},
+            padding: 8,
+            usePointStyle: true,
+            pointStyleWidth: datasets.every(set => set.showLine) ? 20 : 0,
+            generateLabels: legendLabels,
+          },
         },
         tooltip: {callbacks: {label: tip}},
       },

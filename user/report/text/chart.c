@@ -94,7 +94,7 @@ static void print_readings(const struct plot *plot)
     enum coordinate given = unit_of(plot->axes[X]) == UNIT_FRACTION ? X : Y;
     const json_t *read_axis = plot->axes[given == X ? Y : X];
     char text[CAPTION_SIZE];
-    snprintf(text, sizeof text, "%s, at each mark of: %s", text_at(read_axis, "label"),
+    snprintf(text, sizeof text, "%s (approximate) against %s", text_at(read_axis, "label"),
              text_at(plot->axes[given], "label"));
     sheet->x = SHEET_INDENT;
     sheet_paragraph(sheet, text);
@@ -176,7 +176,7 @@ static void print_strips(struct plot *plot)
         }
     }
     char text[CAPTION_SIZE];
-    snprintf(text, sizeof text, "%s, along: %s%s", text_at(plot->axes[Y], "label"),
+    snprintf(text, sizeof text, "%s against %s%s", text_at(plot->axes[Y], "label"),
              text_at(plot->axes[X], "label"), plot->log ? " (log scale)" : "");
     sheet->x = SHEET_INDENT;
     sheet_paragraph(sheet, text);
