@@ -41,12 +41,11 @@ static const char *const members[GROUP_COUNT] = {
 
 static const char *const setters = " SET_INFO TRANS2_SET_PATH_INFORMATION"
                                    " TRANS2_SET_FILE_INFORMATION ";
-static const char *const tree_commands = " TREE_CONNECT TREE_CONNECT_ANDX TREE_DISCONNECT ";
 
 struct rule {
     uint8_t group;
     bool sets_information;
-    bool is_about_tree;
+    bool needs_open;
 };
 
 static struct rule command_rules[COMMAND_LIMIT + 1];
@@ -63,7 +62,7 @@ static struct rule rule_for(const char *name, enum group otherwise)
 {
     if (!name)
         return (struct rule){.group = otherwise};
-    struct rule rule = {otherwise, is_listed(setters, name), is_listed(tree_commands, name)};
+    struct rule rule = {otherwise, is_listed(setters, name), false};
     for (int group = 0; group < GROUP_COUNT; group++) {
         if (is_listed(members[group], name))
             rule.group = (uint8_t)group;
@@ -81,6 +80,7 @@ __attribute__((constructor)) static void make_rules(void)
         const struct command_info *info = command_info(i);
         command_rules[i] =
             info ? rule_for(info->name, by_class[info->op_class]) : rule_for(NULL, GROUP_CONTROL);
+        command_rules[i].needs_open = info && info->op_class != CLASS_GENERAL;
     }
     for (unsigned i = 0; i < COUNT_OF(subcommand_rules); i++)
         subcommand_rules[i] = rule_for(subcommand_name(i), GROUP_COUNT);
@@ -118,7 +118,8 @@ enum group group_of(const struct op *op)
     if (op_is(op, OP_WAITS, true))
         return GROUP_WAITING;
     struct rule rule = rule_at(command_rules, op_get_or(op, OP_CMD, COMMAND_LIMIT), COMMAND_LIMIT);
-    if (op_get_or(op, OP_SHARE_TYPE, SHARE_DISK) != SHARE_DISK && !rule.is_about_tree)
+    /* Connecting to IPC$ is no use of a pipe. */
+    if (op_get_or(op, OP_SHARE_TYPE, SHARE_DISK) != SHARE_DISK && (rule.needs_open || op_has(op, OP_HANDLE)))
         return GROUP_PIPES;
     if (op_has(op, OP_SUBCMD)) {
         struct rule finer = rule_at(subcommand_rules, op->value[OP_SUBCMD], SUBCOMMAND_LIMIT);

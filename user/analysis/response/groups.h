@@ -26,7 +26,7 @@ extern const struct group_name group_names[GROUP_COUNT];
 /* The fields that group_of() reads. */
 #define GROUP_FIELDS \
     (STUDY_FIELD(OP_CMD) | STUDY_FIELD(OP_SUBCMD) | STUDY_FIELD(OP_INFO_CLASS) | \
-     STUDY_FIELD(OP_WAITS) | STUDY_FIELD(OP_SHARE_TYPE))
+     STUDY_FIELD(OP_WAITS) | STUDY_FIELD(OP_SHARE_TYPE) | STUDY_FIELD(OP_HANDLE))
 
 enum group group_of(const struct op *op);
 
