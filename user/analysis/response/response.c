@@ -352,7 +352,7 @@ static void fill(void *state, size_t index, json_t *section, struct document *do
 }
 
 const struct study study_response = {
-    .source = "Swartz",
+    .source = "Swartz, Adding Response Time Measurement of CIFS File Server Performance to NetBench (1997)",
     .sections = {[SECTION_TIMES] = {"response_times", "Response times by command"},
                  [SECTION_LOAD] = {"load", "Response time against load"}},
     .fields = GROUP_FIELDS | STUDY_FIELD(OP_OUTCOME) | STUDY_FIELD(OP_RT_NS) | STUDY_FIELD(OP_PACKETS),
