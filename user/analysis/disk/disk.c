@@ -2,7 +2,7 @@
 #include <stdlib.h>
 
 #include "analysis/disk/cache.h"
-#include "analysis/disk/comparison.h"
+#include "analysis/disk/loads.h"
 
 enum {
     SECTION_DISK,
@@ -77,7 +77,7 @@ static void fill(void *state, size_t index, json_t *section, struct document *do
     if (index == SECTION_CACHE)
         cache_fill(&study->reads, study->context, section);
     else if (study->context->disk)
-        comparison_fill(study->clients, study->context, section, document);
+        disk_loads_fill(study->clients, study->context, section, document);
     else
         section_note(section, "needs_disk", "This section needs the server's disk counters for the same period: give --disk FILE.");
 }

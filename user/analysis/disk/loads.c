@@ -1,4 +1,4 @@
-#include "analysis/disk/comparison.h"
+#include "analysis/disk/loads.h"
 
 #include "analysis/correlation.h"
 #include "base/clock.h"
@@ -201,7 +201,7 @@ static void explain_periods(const struct study_context *context, json_t *section
     }
 }
 
-void comparison_fill(const struct client_ios *clients, const struct study_context *context, json_t *section, struct document *document)
+void disk_loads_fill(const struct client_ios *clients, const struct study_context *context, json_t *section, struct document *document)
 {
     struct overlap overlap = overlap_of(clients, context);
     if (!overlap.count) {
