@@ -3,6 +3,7 @@
 #include <limits.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "analysis/comparison.h"
@@ -11,6 +12,7 @@
 #include "base/clock.h"
 #include "base/log.h"
 #include "cli/commands.h"
+#include "cli/disk_options.h"
 #include "cli/filter_options.h"
 #include "op/fields.h"
 #include "query/moment.h"
@@ -45,6 +47,7 @@ struct report_settings {
     struct chosen_sections chosen;
     struct other_side other;
     struct study_context context;
+    struct disk_settings disk;
     struct filter filter;
     struct pipeline_settings pipeline;
 };
@@ -174,6 +177,7 @@ static const struct command_spec report_command = {
                 "smbtrace report office.pcap --section summary,times --by client\n"
                 "smbtrace report archive --since 1d --compare 8d..7d",
     .groups = {{report_options, 0},
+               {disk_options, FIELD(disk)},
                {filter_options, FIELD(filter)},
                {pipeline_options, FIELD(pipeline)}},
 };
@@ -298,6 +302,25 @@ static bool can_create(const char *path)
     return false;
 }
 
+static bool run_with_disk(struct report_settings *settings, struct operands inputs)
+{
+    struct error error;
+    struct stat file, output;
+    if (settings->output && stat(settings->output, &output) == 0 &&
+        stat(settings->disk.path, &file) == 0 && file.st_dev == output.st_dev &&
+        file.st_ino == output.st_ino) {
+        log_error("%s: is an input; give -o another file", settings->output);
+        return false;
+    }
+    struct disk_counters *disk = disk_counters_read(&settings->disk, &error);
+    if (!disk)
+        log_error("%s: %s", settings->disk.path, error.text);
+    settings->context.disk = disk;
+    bool good = disk && run_report(settings, inputs);
+    disk_counters_free(disk);
+    return good;
+}
+
 int command_report(int argc, char **argv)
 {
     struct report_settings settings = {
@@ -312,11 +335,15 @@ int command_report(int argc, char **argv)
             &report_command, "an INPUT is missing: an archive, a trace or capture file, or -");
     if (!filter_check(&settings.filter, &error))
         return options_usage_error(&report_command, "%s", error.text);
+    if (disk_options_lack_file(&settings.disk))
+        return options_usage_error(&report_command, "the --disk-... options need --disk FILE");
     if (settings.output && strcmp(settings.output, "-") == 0)
         settings.output = NULL;
     if (settings.format == FORMAT_COUNT)
         settings.format = format_of_file(settings.output);
     if (settings.output && !can_create(settings.output))
         return EXIT_FAILURE;
-    return run_report(&settings, inputs) ? EXIT_SUCCESS : EXIT_FAILURE;
+    bool good =
+        settings.disk.path ? run_with_disk(&settings, inputs) : run_report(&settings, inputs);
+    return good ? EXIT_SUCCESS : EXIT_FAILURE;
 }

@@ -61,8 +61,9 @@ static int find_valley(const struct bins *bins, double total)
         below += bins->count[bin - 1];
         int left = peak_in(bins, bins->first, bin - 1), right = peak_in(bins, bin + 1, bins->last);
         double rim = fmin(bins->smooth[left], bins->smooth[right]), dip = bins->smooth[bin];
-        if (fmin(below, total - below) < MODE_SHARE_LEAST * total || right - left < MODE_BINS_APART ||
-            dip > DIP_MOST * rim || rim - dip < DIP_DEVIATIONS * sqrt(rim + dip) || !bins->low_ns[bin])
+        if (fmin(below, total - below) < MODE_SHARE_LEAST * total ||
+            right - left < MODE_BINS_APART || dip > DIP_MOST * rim ||
+            rim - dip < DIP_DEVIATIONS * sqrt(rim + dip) || !bins->low_ns[bin])
             continue;
         if (rim - dip > best_depth) {
             best = bin;
@@ -75,11 +76,13 @@ static int find_valley(const struct bins *bins, double total)
     return bins->low_ns[best + width / 2] ? best + width / 2 : best;
 }
 
-static void fill_chart(const struct bins *bins, double total, uint64_t threshold_ns, json_t *section)
+static void fill_chart(const struct bins *bins, double total, uint64_t threshold_ns,
+                       json_t *section)
 {
-    json_t *chart = section_chart(section, "histogram", "How soon the server answers reads",
-                                  (struct axis){"Server time", UNIT_NS, true},
-                                  (struct axis){"Reads in a tenth of a decade", UNIT_FRACTION, false});
+    json_t *chart =
+        section_chart(section, "histogram", "How soon the server answers reads",
+                      (struct axis){"Server time", UNIT_NS, true},
+                      (struct axis){"Reads in a tenth of a decade", UNIT_FRACTION, false});
     json_t *series = chart_series(chart, "Reads", SERIES_LINE);
     double highest = 0;
     for (int bin = bins->first - 1; bin <= bins->last + 1; bin++) {
@@ -98,7 +101,8 @@ static void fill_table(const struct bins *bins, double total, json_t *section)
                                             {"count", "Reads", UNIT_COUNT, false},
                                             {"fraction", "Share", UNIT_FRACTION, true}};
     const int width = BINS_PER_DECADE / 2;
-    json_t *table = section_table(section, "half_decades", "Reads by server time", columns, COUNT_OF(columns));
+    json_t *table =
+        section_table(section, "half_decades", "Reads by server time", columns, COUNT_OF(columns));
     for (int from = bins->first / width * width; from <= bins->last; from += width) {
         double count = 0;
         for (int bin = from; bin < from + width && bin < BINS; bin++)
@@ -110,30 +114,39 @@ static void fill_table(const struct bins *bins, double total, json_t *section)
     }
 }
 
-void cache_fill(const struct read_times *reads, const struct study_context *context, json_t *section)
+void cache_fill(const struct read_times *reads, const struct study_context *context,
+                json_t *section)
 {
     double total = (double)reads->server_ns.count;
     if (total < READS_LEAST) {
-        section_note(section, "too_little_data", "This needs %d successful reads of files, and has %.0f.", READS_LEAST, total);
+        section_note(section, "too_little_data",
+                     "This needs %d successful reads of files, and has %.0f.", READS_LEAST, total);
         return;
     }
     struct bins bins = {0};
     make_bins(&reads->server_ns, &bins);
     int valley = context->hit_threshold_ns ? 0 : find_valley(&bins, total);
-    uint64_t threshold_ns = context->hit_threshold_ns ? context->hit_threshold_ns : valley ? bins.low_ns[valley] : CACHE_PAPER_THRESHOLD_NS;
+    uint64_t threshold_ns = context->hit_threshold_ns ? context->hit_threshold_ns
+                            : valley                  ? bins.low_ns[valley]
+                                                      : CACHE_PAPER_THRESHOLD_NS;
     double hits = valley ? 0 : (double)reads->under_fixed;
     for (int bin = 0; bin < valley; bin++)
         hits += bins.count[bin];
-    json_t *figures = section_figures(section, "estimate", "Reads that were fast enough for a cache");
-    figure_paper(figures_add(figures, "hit_rate", "Estimated hit rate", UNIT_FRACTION, hits / total),
-                 PAPER_HIT_RATE, "Heath and Houser, student server");
+    json_t *figures =
+        section_figures(section, "estimate", "Reads that were fast enough for a cache");
+    figure_paper(
+        figures_add(figures, "hit_rate", "Estimated hit rate", UNIT_FRACTION, hits / total),
+        PAPER_HIT_RATE, "Heath and Houser, student server");
     figures_add(figures, "reads", "Successful reads", UNIT_COUNT, total);
     figure_paper(figures_add(figures, "threshold", "Threshold", UNIT_NS, (double)threshold_ns),
                  CACHE_PAPER_THRESHOLD_NS, "Heath and Houser");
     figures_add_text(figures, "threshold_from", "Taken from",
-                     context->hit_threshold_ns ? "--hit-threshold" : valley ? "the valley between two modes" : "the paper, for want of two modes");
+                     context->hit_threshold_ns ? "--hit-threshold"
+                     : valley                  ? "the valley between two modes"
+                                               : "the paper, for want of two modes");
     fill_chart(&bins, total, threshold_ns, section);
     fill_table(&bins, total, section);
     section_note(section, "limits",
-                 "This is an estimate: flash storage can answer under the threshold, and large or queued reads from the cache over it.");
+                 "This is an estimate: flash storage can answer under the threshold, and large or "
+                 "queued reads from the cache over it.");
 }

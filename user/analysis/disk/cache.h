@@ -11,4 +11,5 @@ struct read_times {
     uint64_t under_fixed; /* exactly, under the user's threshold or else the paper's */
 };
 
-void cache_fill(const struct read_times *reads, const struct study_context *context, json_t *section);
+void cache_fill(const struct read_times *reads, const struct study_context *context,
+                json_t *section);

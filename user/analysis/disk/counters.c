@@ -68,7 +68,9 @@ static char *read_text(const char *path, struct error *error)
     if (!text)
         text = decode_code_page(bytes, size);
     if (!text)
-        error_set(error, "it is not text; save it as CSV (for a .blg file: relog FILE -f csv -o disk.csv)");
+        error_set(
+            error,
+            "it is not text; save it as CSV (for a .blg file: relog FILE -f csv -o disk.csv)");
     free(bytes);
     return text;
 }
@@ -85,7 +87,9 @@ static bool settle_values(struct readings *readings, struct error *error)
     }
     readings->values = VALUES_COUNTS;
     return rises < STEPS_FOR_A_TREND || 10 * falls > rises ||
-           error_set(error, "from line %u on the values keep rising, and the header does not say whether they are running totals; give --disk-values totals, counts or rates",
+           error_set(error,
+                     "from line %u on the values keep rising, and the header does not say whether "
+                     "they are running totals; give --disk-values totals, counts or rates",
                      readings->rows[0].line);
 }
 
@@ -126,10 +130,12 @@ static void add_sample(struct disk_counters *counters, const struct reading *row
         counters->unusable++;
 }
 
-static bool make_samples(struct disk_counters *counters, struct readings *readings, struct error *error)
+static bool make_samples(struct disk_counters *counters, struct readings *readings,
+                         struct error *error)
 {
     if (readings->count < 2)
-        return error_set(error, "it has readings for one time only; record at an interval, as in iostat -o JSON -t -x 10");
+        return error_set(error, "it has readings for one time only; record at an interval, as in "
+                                "iostat -o JSON -t -x 10");
     if (readings->values == VALUES_OPEN && !settle_values(readings, error))
         return false;
     counters->samples = calloc(readings->count, sizeof *counters->samples);
@@ -140,21 +146,24 @@ static bool make_samples(struct disk_counters *counters, struct readings *readin
     counters->interval_ns = median_interval(readings, counters->samples);
     for (size_t i = 0; i < readings->count; i++)
         add_sample(counters, &readings->rows[i], i == 0);
-    return counters->count || error_set(error, "none of its readings has usable values; record it again");
+    return counters->count ||
+           error_set(error, "none of its readings has usable values; record it again");
 }
 
 static bool parse(struct disk_counters *counters, struct readings *readings, char *text,
                   const struct disk_settings *settings, struct error *error)
 {
     bool is_json = text[strspn(text, " \t\n")] == '{' || strstr(text, "\"sysstat\"");
-    if (!(is_json ? readings_from_iostat(readings, text, error) : readings_from_csv(readings, text, settings->decimal, error)))
+    if (!(is_json ? readings_from_iostat(readings, text, error)
+                  : readings_from_csv(readings, text, settings->decimal, error)))
         return false;
     if (!readings->count)
         return error_set(error, "it has a header, but no rows with a time");
     if (settings->values != VALUES_OPEN)
         readings->values = settings->values;
     return readings_sum_devices(readings, settings->devices, counters, error) &&
-           readings_settle_times(readings, settings, error) && make_samples(counters, readings, error);
+           readings_settle_times(readings, settings, error) &&
+           make_samples(counters, readings, error);
 }
 
 struct disk_counters *disk_counters_read(const struct disk_settings *settings, struct error *error)

@@ -13,9 +13,23 @@ enum direction_of_io {
 };
 
 /* In each of these, the first leaves it to the file. */
-enum date_order { ORDER_OPEN, ORDER_DMY, ORDER_MDY, ORDER_YMD };
-enum disk_values { VALUES_OPEN, VALUES_RATES, VALUES_COUNTS, VALUES_TOTALS };
-enum decimal_mark { DECIMAL_OPEN, DECIMAL_POINT, DECIMAL_COMMA };
+enum date_order {
+    ORDER_OPEN,
+    ORDER_DMY,
+    ORDER_MDY,
+    ORDER_YMD
+};
+enum disk_values {
+    VALUES_OPEN,
+    VALUES_RATES,
+    VALUES_COUNTS,
+    VALUES_TOTALS
+};
+enum decimal_mark {
+    DECIMAL_OPEN,
+    DECIMAL_POINT,
+    DECIMAL_COMMA
+};
 
 struct disk_settings {
     const char *path;

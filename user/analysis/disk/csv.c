@@ -75,7 +75,8 @@ static enum header_verdict try_header(struct sheet *sheet, const char *line, str
         }
         sheet->separator = *separator;
         split(sheet, copy);
-        verdict = csv_header_read(&sheet->header, sheet->cells, sheet->count, sheet->readings, error);
+        verdict =
+            csv_header_read(&sheet->header, sheet->cells, sheet->count, sheet->readings, error);
         free(copy);
     }
     if (verdict == HEADER_REFUSED) {
@@ -96,11 +97,14 @@ static bool take_number(struct sheet *sheet, size_t column, struct reading *row,
     const char *text = cell_at(sheet, column);
     struct spelled_number number;
     if (!spelled_number_parse(text, &number))
-        return error_set(error, "line %zu: \"%.40s\" is no number of I/Os; correct it or leave it blank",
+        return error_set(error,
+                         "line %zu: \"%.40s\" is no number of I/Os; correct it or leave it blank",
                          sheet->line, text);
     if (number.decimal && sheet->decimal && number.decimal != sheet->decimal)
-        return error_set(error, "line %zu: \"%.40s\" does not fit the decimal mark \"%c\"; use one mark throughout",
-                         sheet->line, text, sheet->decimal);
+        return error_set(
+            error,
+            "line %zu: \"%.40s\" does not fit the decimal mark \"%c\"; use one mark throughout",
+            sheet->line, text, sheet->decimal);
     if (number.decimal)
         sheet->decimal = number.decimal;
     row->ios[kind] = number.value;
@@ -132,7 +136,9 @@ static bool take_row(struct sheet *sheet, bool is_unfinished, struct error *erro
     }
     for (size_t i = header->width; i < sheet->count; i++) {
         if (sheet->cells[i][0])
-            return error_set(error, "line %zu: \"%.40s\" lies beyond the header's %zu columns; put values that hold the separator in quotes",
+            return error_set(error,
+                             "line %zu: \"%.40s\" lies beyond the header's %zu columns; put values "
+                             "that hold the separator in quotes",
                              sheet->line, sheet->cells[i], header->width);
     }
     char stamp[STAMP_SIZE];
@@ -141,9 +147,11 @@ static bool take_row(struct sheet *sheet, bool is_unfinished, struct error *erro
     if (strlen(time) > sizeof "12:00:00.000 PM" && strchr(time, ':') > time + 2)
         date = ""; /* the time has its own */
     snprintf(stamp, sizeof stamp, "%s%s%s", date, date[0] ? " " : "", time);
-    for (const struct column_pair *pair = header->pairs; pair < header->pairs + header->pair_count; pair++) {
+    for (const struct column_pair *pair = header->pairs; pair < header->pairs + header->pair_count;
+         pair++) {
         const char *device = pair->device[0] ? pair->device : cell_at(sheet, header->device);
-        struct reading *row = readings_add(sheet->readings, sheet->line, stamp, device[0] ? device : NULL, error);
+        struct reading *row =
+            readings_add(sheet->readings, sheet->line, stamp, device[0] ? device : NULL, error);
         for (int kind = 0; kind < IO_KINDS; kind++) {
             if (!row || !take_number(sheet, pair->column[kind], row, kind, error))
                 return false;
@@ -159,11 +167,14 @@ static bool settle_marks(const struct sheet *sheet, struct error *error)
         struct reading *row = &readings->rows[i];
         for (int kind = 0; kind < IO_KINDS; kind++) {
             char mark = row->unsure_mark[kind];
-            if (!mark || mark == sheet->decimal || (!sheet->decimal && mark == '.' && sheet->separator == ','))
+            if (!mark || mark == sheet->decimal ||
+                (!sheet->decimal && mark == '.' && sheet->separator == ','))
                 continue;
             if (!sheet->decimal) {
                 int thousandths = (int)(row->ios[kind] * 1000 + 0.5);
-                return error_set(error, "line %u: the mark in \"%d%c%03d\" can be decimal or set off thousands; give --disk-decimal point or comma",
+                return error_set(error,
+                                 "line %u: the mark in \"%d%c%03d\" can be decimal or set off "
+                                 "thousands; give --disk-decimal point or comma",
                                  row->line, thousandths / 1000, mark, thousandths % 1000);
             }
             row->ios[kind] = __builtin_round(row->ios[kind] * 1000);
@@ -178,7 +189,8 @@ static bool read_sheet(struct sheet *sheet, char *text, struct error *error)
     while (text && verdict == HEADER_NONE && sheet->line++ < TITLE_LINES_MOST)
         verdict = try_header(sheet, strsep(&text, "\n"), error);
     if (verdict == HEADER_NONE)
-        return error_set(error, "expected the output of iostat -o JSON -t -x, or CSV with a header such as time,reads/s,writes/s");
+        return error_set(error, "expected the output of iostat -o JSON -t -x, or CSV with a header "
+                                "such as time,reads/s,writes/s");
     if (verdict == HEADER_REFUSED)
         return false;
     while (text) {

@@ -13,7 +13,7 @@ struct disk_study {
     const struct study_context *context;
     uint64_t fixed_threshold_ns;
     struct read_times reads;
-    size_t latest; /* the sample of the op before */
+    size_t latest;               /* the sample of the op before */
     struct client_ios clients[]; /* one for each sample */
 };
 
@@ -24,7 +24,8 @@ static void *create(const struct study_context *context)
     if (!study)
         return NULL;
     study->context = context;
-    study->fixed_threshold_ns = context->hit_threshold_ns ? context->hit_threshold_ns : CACHE_PAPER_THRESHOLD_NS;
+    study->fixed_threshold_ns =
+        context->hit_threshold_ns ? context->hit_threshold_ns : CACHE_PAPER_THRESHOLD_NS;
     return study;
 }
 
@@ -79,11 +80,14 @@ static void fill(void *state, size_t index, json_t *section, struct document *do
     else if (study->context->disk)
         disk_loads_fill(study->clients, study->context, section, document);
     else
-        section_note(section, "needs_disk", "This section needs the server's disk counters for the same period: give --disk FILE.");
+        section_note(
+            section, "needs_disk",
+            "This section needs the server's disk counters for the same period: give --disk FILE.");
 }
 
 const struct study study_disk = {
-    .source = "Heath and Houser, On the Relationship of Server Disk Workloads and Client File Requests",
+    .source =
+        "Heath and Houser, On the Relationship of Server Disk Workloads and Client File Requests",
     .sections = {[SECTION_DISK] = {"disk", "Client load against disk load"},
                  [SECTION_CACHE] = {"cache", "The server's cache"}},
     .fields = STUDY_FIELD(OP_CLASS) | STUDY_FIELD(OP_OUTCOME) | STUDY_FIELD(OP_SHARE_TYPE) |

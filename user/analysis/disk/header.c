@@ -12,7 +12,10 @@ static const char *const io_words[IO_KINDS] = {
     "(^|[^h])read|^rd?(/s|_|$)|^rtps|lese|lectur|lettur|leitur|lees",
     "writ|^wr?(/s|_|$)|^wtps|schreib|critur|crittur|grava|escrit|schrijf",
 };
-#define NOT_IOS "byte|octet|[kmg]i?b(/|_|\\)|$| )|sector|merge|rqm|wait|laten|time|tick|%|avg|queue|size|(sec|sek|s)\\.?/|ms$|zeit|mittl|durchschn|moy|prom|medi|gem\\.|warteschl"
+#define NOT_IOS \
+    "byte|octet|[kmg]i?b(/|_|\\)|$| " \
+    ")|sector|merge|rqm|wait|laten|time|tick|%|avg|queue|size|(sec|sek|s)\\.?/" \
+    "|ms$|zeit|mittl|durchschn|moy|prom|medi|gem\\.|warteschl"
 #define RATE "/ ?s|per.?s|pro s|par s|por s|rate|iops|tps|_s$|_sec$"
 #define TOTAL "total|cumul|kumul|complet|since"
 #define COUNT "count|delta|interval|anzahl"
@@ -104,7 +107,9 @@ static bool read_windows(struct csv_header *header, char *const *cells, struct r
             char device[DEVICE_NAME_SIZE];
             int kind = read_path(cells[i], logical, device);
             if (kind != IO_KINDS && !add_column(header, device, kind, i))
-                return error_set(error, "column %zu repeats a disk's counter; keep the columns of one server", i + 1);
+                return error_set(
+                    error, "column %zu repeats a disk's counter; keep the columns of one server",
+                    i + 1);
         }
     }
     header->time = 0;
@@ -112,8 +117,9 @@ static bool read_windows(struct csv_header *header, char *const *cells, struct r
     readings->from_windows = true;
     read_bias(cells[0], readings);
     return is_paired(header) ||
-           error_set(error, "expected the counters \\PhysicalDisk(*)\\Disk Reads/sec and Disk Writes/sec; "
-                            "record both, or give their columns these English names");
+           error_set(error,
+                     "expected the counters \\PhysicalDisk(*)\\Disk Reads/sec and Disk Writes/sec; "
+                     "record both, or give their columns these English names");
 }
 
 static enum header_verdict read_plain(struct csv_header *header, char *const *cells,
@@ -145,10 +151,14 @@ static enum header_verdict read_plain(struct csv_header *header, char *const *ce
     readings->values = values_of(cells[column[IO_READS]]);
     readings->has_offset = readings_match(cells[header->time], "(^|[^a-z])(utc|gmt)[])]?$");
     if (repeated)
-        error_set(error, "\"%.60s\" is a second column of its kind; keep one of reads and one of writes", repeated);
+        error_set(error,
+                  "\"%.60s\" is a second column of its kind; keep one of reads and one of writes",
+                  repeated);
     else if (readings->values != values_of(cells[column[IO_WRITES]]))
-        error_set(error, "\"%.60s\" and \"%.60s\" differ in kind; name them alike, as in reads/s and writes/s",
-                  cells[column[IO_READS]], cells[column[IO_WRITES]]);
+        error_set(
+            error,
+            "\"%.60s\" and \"%.60s\" differ in kind; name them alike, as in reads/s and writes/s",
+            cells[column[IO_READS]], cells[column[IO_WRITES]]);
     else
         return HEADER_FOUND;
     return HEADER_REFUSED;

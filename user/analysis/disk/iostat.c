@@ -39,8 +39,9 @@ static bool take_report(struct readings *readings, const json_t *report, size_t 
         for (int kind = 0; row && kind < IO_KINDS; kind++) {
             const json_t *value = json_object_get(disk, keys[kind]);
             if (!json_is_number(value) || json_number_value(value) < 0)
-                return error_set(error, "line %zu: the report has no %s, which -x without -s adds; " ADVICE,
-                                 line, keys[kind]);
+                return error_set(
+                    error, "line %zu: the report has no %s, which -x without -s adds; " ADVICE,
+                    line, keys[kind]);
             row->ios[kind] = json_number_value(value);
         }
     }

@@ -9,4 +9,5 @@ struct client_ios {
     uint64_t ios[IO_KINDS];
 };
 
-void disk_loads_fill(const struct client_ios *clients, const struct study_context *context, json_t *section, struct document *document);
+void disk_loads_fill(const struct client_ios *clients, const struct study_context *context,
+                     json_t *section, struct document *document);

@@ -88,7 +88,8 @@ static void take_digits(struct parts *parts, const char *at, int digits)
     bool packed_time = parts->count == 3 && digits == 6;
     for (int done = 0; done < digits && parts->count < PARTS_MOST;) {
         int width = packed_date && !done ? 4 : packed_date || packed_time ? 2 : digits;
-        parts->numbers[parts->count++] = (struct part){at + done, width, value_of(at + done, width)};
+        parts->numbers[parts->count++] =
+            (struct part){at + done, width, value_of(at + done, width)};
         done += width;
     }
 }
@@ -137,7 +138,8 @@ static bool take_clock(const struct parts *parts, int *at, struct stamp *stamp)
     return count != 1 && fields[0] < 24 && fields[1] < 60 && fields[2] <= 60;
 }
 
-static bool take_date(const struct part *date, int month, enum date_order order, struct stamp *stamp)
+static bool take_date(const struct part *date, int month, enum date_order order,
+                      struct stamp *stamp)
 {
     static const struct {
         int year, month, day;
@@ -163,7 +165,8 @@ static bool parse_number(const char *text, struct stamp *stamp)
     if (fraction[strspn(fraction, DIGITS)])
         return false;
     if (digits == 5) {
-        double days = value_of(text, digits) - SPREADSHEET_DAY_OF_1970 + (double)fraction_ns(fraction) / 1e9;
+        double days =
+            value_of(text, digits) - SPREADSHEET_DAY_OF_1970 + (double)fraction_ns(fraction) / 1e9;
         stamp->clock_ns = llround(days * 86400) * SECOND;
         return days > 0;
     }

@@ -20,7 +20,9 @@ static struct trial try_order(const struct readings *readings, enum date_order o
 {
     struct trial trial = {0};
     struct stamp stamp;
-    for (int64_t previous = 0; trial.good < readings->count && stamp_parse(readings->rows[trial.good].stamp, order, &stamp); trial.good++) {
+    for (int64_t previous = 0; trial.good < readings->count &&
+                               stamp_parse(readings->rows[trial.good].stamp, order, &stamp);
+         trial.good++) {
         if (trial.good && llabs(stamp.clock_ns - previous) > trial.widest_step_ns)
             trial.widest_step_ns = llabs(stamp.clock_ns - previous);
         previous = stamp.clock_ns;
@@ -40,12 +42,15 @@ static const struct reading *first_ambiguous(const struct readings *readings)
     return NULL;
 }
 
-static bool settle_order(const struct readings *readings, enum date_order *order, struct error *error)
+static bool settle_order(const struct readings *readings, enum date_order *order,
+                         struct error *error)
 {
     struct trial dmy = try_order(readings, ORDER_DMY);
     struct trial mdy = try_order(readings, ORDER_MDY);
     *order = mdy.good > dmy.good ? ORDER_MDY : ORDER_DMY;
-    const struct reading *row = dmy.good == readings->count && mdy.good == readings->count ? first_ambiguous(readings) : NULL;
+    const struct reading *row = dmy.good == readings->count && mdy.good == readings->count
+                                    ? first_ambiguous(readings)
+                                    : NULL;
     if (!row)
         return true;
     /* Midnight is a leap of a month in the wrong order. */
@@ -59,7 +64,9 @@ static bool settle_order(const struct readings *readings, enum date_order *order
         return true;
     }
     return readings_match(row->stamp, "^[0-9]+\\. ?[0-9]+\\.") ||
-           error_set(error, "line %u: \"%s\" can have the day or the month first; give --disk-date-order dmy or mdy",
+           error_set(error,
+                     "line %u: \"%s\" can have the day or the month first; give --disk-date-order "
+                     "dmy or mdy",
                      row->line, row->stamp);
 }
 
@@ -94,7 +101,9 @@ static bool settle_repeated(struct readings *readings, const struct zone *zone, 
             fall = end;
     }
     if (!fall && (first == 0) == (end == readings->count))
-        return error_set(error, "line %u: the clocks showed \"%s\" twice that night; give --disk-timezone as an offset, such as +01:00",
+        return error_set(error,
+                         "line %u: the clocks showed \"%s\" twice that night; give --disk-timezone "
+                         "as an offset, such as +01:00",
                          rows[first].line, rows[first].stamp);
     for (; *at < end; ++*at) {
         zone_times(zone, rows[*at].time_ns, times);
@@ -114,12 +123,15 @@ static bool apply_zone(struct readings *readings, enum date_order order, const s
         stamp_parse(row->stamp, order, &stamp);
         const struct zone own = {.offset_seconds = stamp.offset_seconds};
         if (!stamp.has_offset && !zone)
-            return error_set(error, "line %u: \"%s\" is a local time; give --disk-timezone, such as Europe/Berlin, +01:00 or UTC",
+            return error_set(error,
+                             "line %u: \"%s\" is a local time; give --disk-timezone, such as "
+                             "Europe/Berlin, +01:00 or UTC",
                              row->line, row->stamp);
         int count = zone_times(stamp.has_offset ? &own : zone, stamp.clock_ns, times);
         if (count == 0)
-            return error_set(error, "line %u: the clocks of that zone skipped \"%s\"; check --disk-timezone",
-                             row->line, row->stamp);
+            return error_set(
+                error, "line %u: the clocks of that zone skipped \"%s\"; check --disk-timezone",
+                row->line, row->stamp);
         if (count == 1)
             readings->rows[at++].time_ns = times[0];
         else if (!settle_repeated(readings, zone, &at, error))
@@ -137,7 +149,9 @@ static bool check_header_offset(const struct readings *readings, struct error *e
         int64_t step = rows[i].time_ns - rows[i - 1].time_ns;
         int64_t before = rows[i - 1].time_ns - rows[i - 2].time_ns;
         if (llabs(llabs(step - before) - HOUR_NS) < (int64_t)NS_PER_SECOND)
-            return error_set(error, "line %u: the clock moves by an hour at \"%s\"; give --disk-timezone, such as Europe/Berlin",
+            return error_set(error,
+                             "line %u: the clock moves by an hour at \"%s\"; give --disk-timezone, "
+                             "such as Europe/Berlin",
                              rows[i].line, rows[i].stamp);
     }
     return true;
@@ -159,9 +173,13 @@ static bool drop_repeats(struct readings *readings, struct error *error)
         const struct reading *last = &rows[count - 1];
         if (rows[i].time_ns != last->time_ns)
             rows[count++] = rows[i];
-        else if (!rows[i].since_boot && (rows[i].ios[IO_READS] != last->ios[IO_READS] || rows[i].ios[IO_WRITES] != last->ios[IO_WRITES]))
-            return error_set(error, "lines %u and %u: both are for \"%s\"; keep the times' seconds, add a column named device, or name the zone with --disk-timezone if the clocks went back",
-                             last->line, rows[i].line, rows[i].stamp);
+        else if (!rows[i].since_boot && (rows[i].ios[IO_READS] != last->ios[IO_READS] ||
+                                         rows[i].ios[IO_WRITES] != last->ios[IO_WRITES]))
+            return error_set(
+                error,
+                "lines %u and %u: both are for \"%s\"; keep the times' seconds, add a column named "
+                "device, or name the zone with --disk-timezone if the clocks went back",
+                last->line, rows[i].line, rows[i].stamp);
     }
     readings->count = count;
     return true;
@@ -175,15 +193,20 @@ bool readings_settle_times(struct readings *readings, const struct disk_settings
         return false;
     size_t good = try_order(readings, order).good;
     if (good < readings->count)
-        return error_set(error, "line %u: \"%s\" is no date and time%s; write it like 2026-12-18T22:45:00Z",
-                         readings->rows[good].line, readings->rows[good].stamp,
-                         settings->date_order ? " in the order of --disk-date-order" : "");
+        return error_set(
+            error, "line %u: \"%s\" is no date and time%s; write it like 2026-12-18T22:45:00Z",
+            readings->rows[good].line, readings->rows[good].stamp,
+            settings->date_order ? " in the order of --disk-date-order" : "");
     put_oldest_first(readings, order);
     struct zone zone = {.offset_seconds = readings->offset_seconds};
-    bool settled = !settings->timezone || zone_enter(&zone, settings->timezone) || error_set(error, "out of memory");
-    settled = settled && apply_zone(readings, order, settings->timezone || readings->has_offset ? &zone : NULL, error);
+    bool settled = !settings->timezone || zone_enter(&zone, settings->timezone) ||
+                   error_set(error, "out of memory");
+    settled =
+        settled && apply_zone(readings, order,
+                              settings->timezone || readings->has_offset ? &zone : NULL, error);
     zone_leave(&zone);
-    if (!settled || (readings->from_windows && !settings->timezone && !check_header_offset(readings, error)))
+    if (!settled ||
+        (readings->from_windows && !settings->timezone && !check_header_offset(readings, error)))
         return false;
     qsort(readings->rows, readings->count, sizeof *readings->rows, by_time);
     return drop_repeats(readings, error);

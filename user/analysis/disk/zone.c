@@ -22,7 +22,8 @@ bool zone_is_known(const char *name)
     FILE *file = name[0] == '/' || strchr(name, '.') ? NULL : fopen(path, "re");
     if (!file)
         return false;
-    bool known = fread(magic, sizeof magic, 1, file) == 1 && memcmp(magic, "TZif", sizeof magic) == 0;
+    bool known =
+        fread(magic, sizeof magic, 1, file) == 1 && memcmp(magic, "TZif", sizeof magic) == 0;
     fclose(file);
     return known;
 }

@@ -119,7 +119,8 @@ enum group group_of(const struct op *op)
         return GROUP_WAITING;
     struct rule rule = rule_at(command_rules, op_get_or(op, OP_CMD, COMMAND_LIMIT), COMMAND_LIMIT);
     /* Connecting to IPC$ is no use of a pipe. */
-    if (op_get_or(op, OP_SHARE_TYPE, SHARE_DISK) != SHARE_DISK && (rule.needs_open || op_has(op, OP_HANDLE)))
+    if (op_get_or(op, OP_SHARE_TYPE, SHARE_DISK) != SHARE_DISK &&
+        (rule.needs_open || op_has(op, OP_HANDLE)))
         return GROUP_PIPES;
     if (op_has(op, OP_SUBCMD)) {
         struct rule finer = rule_at(subcommand_rules, op->value[OP_SUBCMD], SUBCOMMAND_LIMIT);

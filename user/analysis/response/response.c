@@ -137,8 +137,9 @@ static void take_dumped_command(struct response *response, const json_t *entry)
     if (!histogram_merge_json(&response->dumped, json_object_get(entry, "rt"), &error))
         response->damaged_histograms++;
     timing_add_dumped(&response->groups[group], count, &response->dumped);
-    timing_add_dumped(&response->commands[group == GROUP_WAITING ? PART_WAITING : PART_PLAIN][command],
-                      count, &response->dumped);
+    timing_add_dumped(
+        &response->commands[group == GROUP_WAITING ? PART_WAITING : PART_PLAIN][command], count,
+        &response->dumped);
     response->outcomes[OUTCOME_UNANSWERED] += json_count_at(entry, "unanswered");
     response->outcomes[OUTCOME_ORPHAN] += json_count_at(entry, "orphans");
 }
@@ -199,12 +200,13 @@ static void find_slowest(const struct response *response, struct document *docum
         }
     }
     if (slowest)
-        document_finding(document, "slowest_command",
-                         "The slowest %scommand is %s: a mean of %s over %s response%s, and %s at worst.",
-                         slowest->count < RESPONSES_FOR_A_FINDING ? "" : "recurring ", name,
-                         units_format_duration(slowest->sum / slowest->count, mean),
-                         units_format_count(slowest->count, count), slowest->count == 1 ? "" : "s",
-                         units_format_duration(slowest->max, most));
+        document_finding(
+            document, "slowest_command",
+            "The slowest %scommand is %s: a mean of %s over %s response%s, and %s at worst.",
+            slowest->count < RESPONSES_FOR_A_FINDING ? "" : "recurring ", name,
+            units_format_duration(slowest->sum / slowest->count, mean),
+            units_format_count(slowest->count, count), slowest->count == 1 ? "" : "s",
+            units_format_duration(slowest->max, most));
 }
 
 static void finish(void *state, struct document *document)
@@ -270,7 +272,8 @@ static size_t list_groups(const struct response *response, struct named_row *row
     for (int group = 0; group < GROUP_COUNT; group++) {
         if (group == GROUP_ATTRIBUTES)
             count += list_row(rows + count, "", "Other", &response->other);
-        count += list_row(rows + count, group >= GROUP_ATTRIBUTES && group < GROUP_PIPES ? "Other: " : "",
+        count += list_row(rows + count,
+                          group >= GROUP_ATTRIBUTES && group < GROUP_PIPES ? "Other: " : "",
                           group_names[group].label, &response->groups[group]);
     }
     return count;
@@ -293,9 +296,10 @@ static void fill_chart(const struct response *response, json_t *section)
 {
     if (!response->files.rt.count)
         return;
-    json_t *chart = section_chart(section, "group_cdf", "Response times by group",
-                                  (struct axis){"Response time", UNIT_NS, true},
-                                  (struct axis){"Responses at most this slow", UNIT_FRACTION, false});
+    json_t *chart =
+        section_chart(section, "group_cdf", "Response times by group",
+                      (struct axis){"Response time", UNIT_NS, true},
+                      (struct axis){"Responses at most this slow", UNIT_FRACTION, false});
     for (int group = 0; group < GROUP_PIPES; group++)
         distribution_cdf(chart, group_names[group].label, &response->groups[group].rt);
 }
@@ -352,10 +356,12 @@ static void fill(void *state, size_t index, json_t *section, struct document *do
 }
 
 const struct study study_response = {
-    .source = "Swartz, Adding Response Time Measurement of CIFS File Server Performance to NetBench (1997)",
+    .source = "Swartz, Adding Response Time Measurement of CIFS File Server Performance to "
+              "NetBench (1997)",
     .sections = {[SECTION_TIMES] = {"response_times", "Response times by command"},
                  [SECTION_LOAD] = {"load", "Response time against load"}},
-    .fields = GROUP_FIELDS | STUDY_FIELD(OP_OUTCOME) | STUDY_FIELD(OP_RT_NS) | STUDY_FIELD(OP_PACKETS),
+    .fields =
+        GROUP_FIELDS | STUDY_FIELD(OP_OUTCOME) | STUDY_FIELD(OP_RT_NS) | STUDY_FIELD(OP_PACKETS),
     .create = create,
     .destroy = destroy,
     .take = take,

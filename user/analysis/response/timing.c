@@ -9,8 +9,9 @@
 /* 52 days: so that the sum of squares cannot overflow. */
 #define SQUARED_MOST_NS (UINT64_C(1) << 52)
 
-static const char *const decade_names[TIMING_DECADES] = {
-    "< 10 us", "< 100 us", "< 1 ms", "< 10 ms", "< 100 ms", "< 1 s", "< 10 s", "< 100 s", ">= 100 s"};
+static const char *const decade_names[TIMING_DECADES] = {"< 10 us", "< 100 us", "< 1 ms",
+                                                         "< 10 ms", "< 100 ms", "< 1 s",
+                                                         "< 10 s",  "< 100 s",  ">= 100 s"};
 
 static void add_spread(struct timing *timing, uint64_t rt_ns, uint64_t times)
 {
