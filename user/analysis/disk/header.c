@@ -13,9 +13,8 @@ static const char *const io_words[IO_KINDS] = {
     "writ|^wr?(/s|_|$)|^wtps|schreib|critur|crittur|grava|escrit|schrijf",
 };
 #define NOT_IOS \
-    "byte|octet|[kmg]i?b(/|_|\\)|$| " \
-    ")|sector|merge|rqm|wait|laten|time|tick|%|avg|queue|size|(sec|sek|s)\\.?/" \
-    "|ms$|zeit|mittl|durchschn|moy|prom|medi|gem\\.|warteschl"
+    "byte|octet|[kmg]i?b(/|_|\\)|$| )|sector|merge|rqm|wait|laten|time|tick|%|avg|queue|size|" \
+    "(^|[ .])(sec|sek|s)\\.?/|ms$|zeit|mittl|durchschn|moy|prom|medi|gem\\.|warteschl"
 #define RATE "/ ?s|per.?s|pro s|par s|por s|rate|iops|tps|_s$|_sec$"
 #define TOTAL "total|cumul|kumul|complet|since"
 #define COUNT "count|delta|interval|anzahl"

@@ -6,6 +6,7 @@
 #include "base/memory.h"
 
 #define STEPS_IN_A_WINDOW 3
+#define EDGE_SLACK_PARTS 20 /* a sample may reach this part of its length beyond the trace */
 #define STEPS_WANTED 12
 #define POINTS_DRAWN_MOST 300
 
@@ -20,7 +21,7 @@ struct load {
     double ios[SIDES][IO_KINDS];
 };
 
-/* The samples that lie wholly within the trace. */
+/* The samples that lie within the trace. */
 struct overlap {
     const struct disk_sample *samples;
     const struct client_ios *clients;
@@ -32,11 +33,12 @@ static struct overlap overlap_of(const struct client_ios *clients,
                                  const struct study_context *context)
 {
     const struct disk_counters *disk = context->disk;
+    uint64_t slack_ns = disk->interval_ns / EDGE_SLACK_PARTS;
     size_t first = 0;
-    while (first < disk->count && disk->samples[first].from_ns < context->first_ns)
+    while (first < disk->count && disk->samples[first].from_ns + slack_ns < context->first_ns)
         first++;
     size_t end = first;
-    while (end < disk->count && disk->samples[end].to_ns <= context->last_ns)
+    while (end < disk->count && disk->samples[end].to_ns <= context->last_ns + slack_ns)
         end++;
     return (struct overlap){disk->samples + first, clients + first, end - first, 0};
 }
