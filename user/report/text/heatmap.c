@@ -3,7 +3,7 @@
 
 #include "report/text/blocks.h"
 
-#define LABEL_WIDTH_MOST 24
+#define LABEL_WIDTH_MOST 32
 #define CELL_WIDTH_MOST 10
 #define SHADES 4
 #define CAPTION_SIZE 256
