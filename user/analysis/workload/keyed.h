@@ -18,7 +18,9 @@ struct keyed {
     struct key_set keys;
     size_t entry_size;
     char *entries;
-    uint64_t overflow; /* ops whose key found no room */
+    uint64_t latest_key;    /* requests come in runs of one key */
+    uint32_t latest_number; /* KEYED_UNKNOWN before the first */
+    uint64_t overflow;      /* ops whose key found no room */
 };
 
 struct keyed_rows {
@@ -32,12 +34,16 @@ void keyed_free(struct keyed *keyed);
 
 static inline uint32_t keyed_number(struct keyed *keyed, uint64_t key)
 {
+    if (key == keyed->latest_key && keyed->latest_number)
+        return keyed->latest_number;
     struct key_set *keys = &keyed->keys;
     uint32_t number = keys->count < keys->limit ? key_set_add(keys, key) : key_set_find(keys, key);
-    if (number != KEY_SET_ABSENT)
-        return KEYED_FIRST + number;
-    keyed->overflow++;
-    return KEYED_OTHER;
+    if (number == KEY_SET_ABSENT) {
+        keyed->overflow++;
+        return KEYED_OTHER;
+    }
+    keyed->latest_key = key;
+    return keyed->latest_number = KEYED_FIRST + number;
 }
 
 static inline uint32_t keyed_number_of(struct keyed *keyed, const struct op *op,

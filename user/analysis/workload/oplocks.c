@@ -64,8 +64,10 @@ static void *find(const struct keyed *keyed, uint64_t key)
 
 static void *find_room(struct keyed *keyed, uint64_t key)
 {
-    if (keyed->keys.count == keyed->keys.limit && !find(keyed, key))
+    if (keyed->keys.count == keyed->keys.limit && !find(keyed, key)) {
         key_set_clear(&keyed->keys);
+        keyed->latest_number = KEYED_UNKNOWN;
+    }
     return keyed_entry(keyed, keyed_number(keyed, key));
 }
 

@@ -8,9 +8,11 @@
 
 #define ORDER_LIMIT 131072
 #define ARRIVAL_KEYS 3
+#define ARRIVAL_UNTIMED UINT64_MAX
 
 struct arrival {
     uint64_t time_ns;
+    uint64_t rt_ns;              /* or ARRIVAL_UNTIMED */
     uint32_t keys[ARRIVAL_KEYS]; /* numbers of the session, share and user */
     uint32_t by : 29;            /* the number of the --by key */
     uint32_t group : 3;

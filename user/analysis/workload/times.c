@@ -8,6 +8,7 @@
 #include "base/json.h"
 
 #define KEY_ROWS 10
+#define FETCH_AHEAD 8
 #define KEYS_MEMORY_PART 16
 #define SKETCHES_MEMORY_PART 16
 
@@ -74,21 +75,16 @@ static inline bool advance(uint64_t *latest_ns, uint64_t time_ns, uint64_t *gap_
     return has_gap;
 }
 
-/* The requests of different keys have no common pace. */
-static inline void pace_arrive(struct pace *pace, uint32_t number, struct sketch_pool *pool,
-                               uint64_t time_ns)
+/* The requests of different keys, which KEYED_OTHER gathers, have no common pace. */
+static inline void pace_take(struct pace *pace, uint32_t number, struct sketch_pool *pool,
+                             const struct arrival *arrival, bool in_order)
 {
     uint64_t gap_ns;
-    if (number != KEYED_OTHER && advance(&pace->latest_ns, time_ns, &gap_ns))
-        sketch_add(&pace->inter_arrival, pool, gap_ns);
-}
-
-static inline void pace_take(struct pace *pace, struct sketch_pool *pool,
-                             const struct request_view *request)
-{
     pace->ops++;
-    if (request->timed)
-        sketch_add(&pace->rt, pool, request->op->value[OP_RT_NS]);
+    if (arrival->rt_ns != ARRIVAL_UNTIMED)
+        sketch_add(&pace->rt, pool, arrival->rt_ns);
+    if (in_order && number != KEYED_OTHER && advance(&pace->latest_ns, arrival->time_ns, &gap_ns))
+        sketch_add(&pace->inter_arrival, pool, gap_ns);
 }
 
 void pace_merge(void *sum, const void *part)
@@ -100,22 +96,44 @@ void pace_merge(void *sum, const void *part)
     sketch_merge(&into->inter_arrival, &from->inter_arrival);
 }
 
+/* One kind of key at a time, which keeps its entries in the cache. */
+static void take_paces(struct workload *workload, const struct arrival *arrivals, size_t count,
+                       bool in_order)
+{
+    struct times *times = &workload->times;
+    for (int key = 0; key < ARRIVAL_KEYS; key++) {
+        struct pace *paces = keyed_entry(&times->keyed[key], 0);
+        for (size_t i = 0; i < count; i++) {
+            if (i + FETCH_AHEAD < count) {
+                const struct pace *soon = &paces[arrivals[i + FETCH_AHEAD].keys[key]];
+                __builtin_prefetch(soon);
+                __builtin_prefetch(&soon->inter_arrival.max);
+            }
+            uint32_t number = arrivals[i].keys[key];
+            if (arrivals[i].group != GROUP_PIPES)
+                pace_take(&paces[number], number, &times->pools[key], &arrivals[i], in_order);
+        }
+    }
+    for (size_t i = 0; workload->by.keyed.entries && i < count; i++) {
+        struct part *part = keyed_entry(&workload->by.keyed, arrivals[i].by);
+        if (arrivals[i].group != GROUP_PIPES)
+            pace_take(&part->paces[arrivals[i].group], arrivals[i].by, &workload->by.pool,
+                      &arrivals[i], in_order);
+    }
+}
+
 static void take_earliest(struct workload *workload)
 {
     struct times *times = &workload->times;
-    struct arrival arrival = order_take(&times->order);
-    uint64_t gap_ns;
-    if (advance(&times->latest_ns[arrival.group], arrival.time_ns, &gap_ns))
-        histogram_add(&times->inter_arrival[arrival.group], gap_ns);
-    if (arrival.group == GROUP_PIPES)
-        return;
-    for (int key = 0; key < ARRIVAL_KEYS; key++)
-        pace_arrive(keyed_entry(&times->keyed[key], arrival.keys[key]), arrival.keys[key],
-                    &times->pools[key], arrival.time_ns);
-    if (workload->by.keyed.entries) {
-        struct part *part = keyed_entry(&workload->by.keyed, arrival.by);
-        pace_arrive(&part->paces[arrival.group], arrival.by, &workload->by.pool, arrival.time_ns);
+    size_t count = 0;
+    for (; count < BURST_MOST && order_count(&times->order); count++) {
+        struct arrival *arrival = &times->burst[count];
+        uint64_t gap_ns;
+        *arrival = order_take(&times->order);
+        if (advance(&times->latest_ns[arrival->group], arrival->time_ns, &gap_ns))
+            histogram_add(&times->inter_arrival[arrival->group], gap_ns);
     }
+    take_paces(workload, times->burst, count, true);
 }
 
 static void take_all(struct workload *workload)
@@ -142,6 +160,7 @@ static void put_in_order(struct workload *workload, const struct arrival *arriva
             take_earliest(workload);
         return;
     }
+    take_paces(workload, arrival, 1, false);
     times->unordered[arrival->group]++;
     if (++times->late_in_a_row == LATE_UNTIL_RESTART)
         take_all(workload);
@@ -151,23 +170,19 @@ void times_take(struct workload *workload, const struct request_view *request)
 {
     struct times *times = &workload->times;
     const struct op *op = request->op;
-    struct arrival arrival = {.by = request->by, .group = request->group};
+    struct arrival arrival = {.time_ns = op_get_or(op, OP_TIME, 0),
+                              .rt_ns = request->timed ? op->value[OP_RT_NS] : ARRIVAL_UNTIMED,
+                              .by = request->by,
+                              .group = request->group};
     if (op_has(op, OP_RT_NS))
         histogram_add(request->timed ? &times->rt[request->group] : &times->waiting,
                       op->value[OP_RT_NS]);
-    if (request->group != GROUP_PIPES) {
-        for (int key = 0; key < ARRIVAL_KEYS; key++) {
-            arrival.keys[key] = keyed_number_of(&times->keyed[key], op, keys[key].field);
-            pace_take(keyed_entry(&times->keyed[key], arrival.keys[key]), &times->pools[key],
-                      request);
-        }
-        if (request->part)
-            pace_take(&request->part->paces[request->group], &workload->by.pool, request);
-    }
-    if (op_has(op, OP_TIME)) {
-        arrival.time_ns = op->value[OP_TIME];
+    for (int key = 0; request->group != GROUP_PIPES && key < ARRIVAL_KEYS; key++)
+        arrival.keys[key] = keyed_number_of(&times->keyed[key], op, keys[key].field);
+    if (op_has(op, OP_TIME))
         put_in_order(workload, &arrival);
-    }
+    else
+        take_paces(workload, &arrival, 1, false);
 }
 
 void times_take_dump(struct workload *workload, const json_t *dump)

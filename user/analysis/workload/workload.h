@@ -16,6 +16,7 @@
 #define DIRECTIONS 2 /* CLASS_READ and CLASS_WRITE */
 #define SIZE_BUCKETS 21
 #define SIZE_BANDS 6
+#define BURST_MOST 4096 /* requests that leave the order together */
 
 struct group_totals {
     uint64_t ops;
@@ -53,6 +54,7 @@ struct times {
     struct histogram inter_arrival[GROUP_COUNT];
     struct histogram waiting;
     struct order order;
+    struct arrival burst[BURST_MOST];
 };
 
 struct extension {
