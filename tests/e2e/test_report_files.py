@@ -1,6 +1,7 @@
 """The analyses of files and users, on workloads whose answers are known by construction."""
 import json
 import random
+import subprocess
 from struct import pack
 
 import numpy
@@ -124,8 +125,8 @@ class TestTheScriptOnSamba:
         assert live.rows("signatures", "by_bytes", "type", "read_bytes", "written_bytes") == [
             ("docx", 150_000, 150_000), ("pdf", 60_000, 0), ("mdb", 23_000, 8000),
             ("txt", 4000, 2300)]
-        assert {("docx", "read-only, large, sequential"), ("docx", "write-only, large, sequential"),
-                ("mdb", "read-only, small, mixed"), ("mdb", "read-write, small, mixed")} <= set(
+        assert {("docx", "read, large, sequential"), ("docx", "write, large, sequential"),
+                ("mdb", "read, small, mixed"), ("mdb", "both, small, mixed")} <= set(
             live.rows("signatures", "type_clusters", "group", "class"))
         sessions = live.rows("signatures", "session_clusters", "read_bytes", "written_bytes")
         assert sorted(sessions) == [(1000, 152_300), (85_000, 8000), (151_000, 0)]
@@ -356,6 +357,26 @@ def test_intervals_are_exact(story):
     assert report.seconds("sharing", "intervals") == {"shared opens": (4, (2 + 4 + 96 + 1) / 4)}
     assert report.figures("reopens")["concurrent"] == approx(2 / 5)
     assert [report.figures("sharing")[name] for name in ("concurrent", "soon")] == [1 / 4, 3 / 4]
+
+
+def test_a_mean_outgrows_no_sum(story):
+    """A hundred times five years is more than 2**63 nanoseconds."""
+    years = 5 * 365 * 86400
+    for number, seconds in ((1, 0), (2, years)):
+        client = story.at(seconds).client(number)
+        for name in range(100):
+            story.use(client, str(name))
+    assert story.report().seconds("reopens", "intervals")["re-opens"] == approx(
+        (100, years), rel=0.004)
+
+
+def test_full_tables_say_what_they_left_out(smbtrace, tmp_path):
+    subprocess.run([smbtrace.with_name("ops"), "1200000", tmp_path / "out"], check=True)
+    roomy, tight = (Report(tmp_path / "out", "--max-memory", size) for size in ("512M", "32M"))
+    for section in ("lifetimes", "io_spacing", "reopens", "sharing"):
+        assert "overflow" in tight.blocks[section] and "overflow" not in roomy.blocks[section]
+    assert tight.figures("reopens")["files"] < roomy.figures("reopens")["files"]
+    assert tight.patterns() == roomy.patterns()
 
 
 def test_cycles_are_in_utc(story, monkeypatch):

@@ -230,6 +230,12 @@ static void close_all(struct accesses *accesses, const struct file_step *step)
     }
 }
 
+static const struct tracked_file *file_opened_by(const struct file_table *files,
+                                                 const struct file_step *step)
+{
+    return step->deeds & DEED_OPEN ? file_table_find(files, step->server, step->path) : NULL;
+}
+
 static void prefetch(const struct accesses *accesses, const struct step_place *places)
 {
     const struct file_table *files = &accesses->files;
@@ -240,16 +246,15 @@ static void prefetch(const struct accesses *accesses, const struct step_place *p
     if (step->deeds & DEED_OPEN)
         token_map_prefetch(&files->names, token_pair(step->server, step->path));
 
-    const struct tracked_file *file;
-    step = places[AHEAD_FILE].step;
-    if (step->deeds & DEED_OPEN && (file = file_table_find(files, step->server, step->path))) {
+    const struct tracked_file *file = file_opened_by(files, places[AHEAD_FILE].step);
+    if (file) {
         __builtin_prefetch(file);
         __builtin_prefetch(file->note);
         __builtin_prefetch((const uint8_t *)file + files->pool.block_size - 1);
     }
     step = places[AHEAD_SINK].step;
-    if (step->deeds & DEED_OPEN && accesses->sink.expect &&
-        (file = file_table_find(files, step->server, step->path)))
+    file = file_opened_by(files, step);
+    if (file && accesses->sink.expect)
         accesses->sink.expect(accesses->sink.context, file, step);
 }
 
@@ -263,7 +268,7 @@ static void take_step(void *context, const struct step_place *places, size_t cou
     struct open *open = entry ? &accesses->opens[entry->value] : NULL;
 
     if (step->deeds & DEED_OPEN && step->handle) {
-        if (open)
+        if (entry)
             finish(accesses, open, ACCESS_CUT, 0);
         open = begin(accesses, step);
     } else if (step->deeds & DEED_RECONNECT && open) {

@@ -22,7 +22,7 @@ static void fill_measure(json_t *table, json_t *chart, const char *name, uint64_
         total += (double)values[i];
     if (total == 0)
         return;
-    qsort(values, count, sizeof *values, compare_counts);
+    sort_counts(values, count);
     json_t *series = chart_series(chart, name, SERIES_LINE);
     size_t stride = (count + POINTS_MOST - 1) / POINTS_MOST;
     size_t lighter = 0;
@@ -57,7 +57,7 @@ void clients_fill(const struct files_study *study, json_t *section, struct docum
         section_note(section, "too_little_data", "Fewer than two clients used files.");
         return;
     }
-    uint64_t *values = calloc(count, sizeof *values);
+    uint64_t *values = calloc(2 * count, sizeof *values);
     if (!values) {
         show_overflow(section, count, "clients");
         return;

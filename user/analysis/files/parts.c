@@ -2,10 +2,12 @@
 
 #include <math.h>
 #include <stdio.h>
+#include <string.h>
 
 #include "base/units.h"
 
-const char *const mode_names[MODE_KINDS] = {"no I/O", "read-only", "write-only", "read-write"};
+#define DIGIT_BITS 11
+#define DIGIT_VALUES (1 << DIGIT_BITS)
 
 bool records_init(struct records *records, size_t limit, size_t size)
 {
@@ -29,6 +31,20 @@ void weigh(struct histogram *histogram, uint64_t value, uint64_t weight)
     histogram->bucket[histogram_bucket_of(histogram_capped(value))] += weight - 1;
 }
 
+/* Many long times add up to more than a histogram's sum holds; its buckets then serve. */
+static double mean_of(const struct histogram *histogram)
+{
+    if (histogram->sum < HISTOGRAM_MAX)
+        return distribution_mean(histogram);
+    double sum = 0;
+    for (unsigned bucket = 0; bucket + 1 < HISTOGRAM_BUCKETS; bucket++) {
+        double middle =
+            ((double)histogram_bucket_low(bucket) + (double)histogram_bucket_low(bucket + 1)) / 2;
+        sum += (double)histogram->bucket[bucket] * fmin(middle, (double)histogram->max);
+    }
+    return sum / (double)histogram->count;
+}
+
 void show_curves(json_t *section, const char *id, const char *title, struct axis axis,
                  const struct curve *curves, size_t count)
 {
@@ -40,17 +56,17 @@ void show_curves(json_t *section, const char *id, const char *title, struct axis
         if (!curve->histogram->count)
             continue;
         if (!table) {
-            char chart_id[64];
+            char chart_id[64], chart_title[128];
+            snprintf(chart_title, sizeof chart_title, "%s (CDF)", title);
             snprintf(chart_id, sizeof chart_id, "%s_cdf", id);
             table = section_table(section, id, title, columns, COUNT_OF(columns));
-            chart = section_chart(section, chart_id, title, axis,
+            chart = section_chart(section, chart_id, chart_title, axis,
                                   (struct axis){"Cumulative share", UNIT_FRACTION, false});
         }
         json_t *row = table_row(table);
         row_text(row, "kind", curve->name);
         distribution_cells(row, curve->histogram);
-        if (curve->weighted)
-            row_number(row, "mean", NAN);
+        row_number(row, "mean", curve->weighted ? NAN : mean_of(curve->histogram));
         distribution_cdf(chart, curve->name, curve->histogram);
     }
 }
@@ -78,11 +94,25 @@ void show_overflow(json_t *section, uint64_t count, const char *what)
                      units_format_count(count, number), what);
 }
 
-int compare_counts(const void *left, const void *right)
+/* By radix, because qsort() on millions of counts is a large part of the report's time. */
+void sort_counts(uint64_t *values, size_t count)
 {
-    uint64_t a = *(const uint64_t *)left;
-    uint64_t b = *(const uint64_t *)right;
-    return (a > b) - (a < b);
+    uint64_t *sorted = values + count;
+    uint64_t bits = 0;
+    for (size_t i = 0; i < count; i++)
+        bits |= values[i];
+    for (unsigned shift = 0; shift < 64; shift += DIGIT_BITS) {
+        if (!((bits >> shift) % DIGIT_VALUES))
+            continue;
+        size_t starts[DIGIT_VALUES + 1] = {0};
+        for (size_t i = 0; i < count; i++)
+            starts[(values[i] >> shift) % DIGIT_VALUES + 1]++;
+        for (size_t digit = 0; digit < DIGIT_VALUES; digit++)
+            starts[digit + 1] += starts[digit];
+        for (size_t i = 0; i < count; i++)
+            sorted[starts[(values[i] >> shift) % DIGIT_VALUES]++] = values[i];
+        memcpy(values, sorted, count * sizeof *values);
+    }
 }
 
 double gini_of(const uint64_t *values, size_t count)

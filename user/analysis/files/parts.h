@@ -19,7 +19,6 @@ enum mode {
     MODE_READ_WRITE,
     MODE_KINDS,
 };
-extern const char *const mode_names[MODE_KINDS];
 
 static inline enum mode mode_of(uint64_t read_bytes, uint64_t written_bytes)
 {
@@ -218,8 +217,8 @@ void show_share(json_t *figures, const char *id, const char *label, uint64_t par
 /* The note `overflow`, unless `count` is 0. */
 void show_overflow(json_t *section, uint64_t count, const char *what);
 
-/* For qsort(), of uint64_t. */
-int compare_counts(const void *left, const void *right);
+/* Into rising order. `values` has room for twice `count`. */
+void sort_counts(uint64_t *values, size_t count);
 
 /* Of values in rising order, not all 0. */
 double gini_of(const uint64_t *values, size_t count);

@@ -1,6 +1,8 @@
 /* Accesses by direction and by order. */
 #include "analysis/files/parts.h"
 
+static const char *const mode_names[MODE_KINDS] = {"no I/O", "read-only", "write-only",
+                                                   "read-write"};
 static const char *const pattern_names[PATTERN_KINDS] = {"entire file", "partial sequential",
                                                          "random"};
 

@@ -99,7 +99,7 @@ struct mean {
 /* Sorting brings each file's counts together, and into rising order. */
 static void find_ginis(const struct token_map *pairs, struct mean ginis[SHARER_BANDS])
 {
-    uint64_t *values = calloc(pairs->count + 1, sizeof *values);
+    uint64_t *values = calloc(2 * pairs->count + 1, sizeof *values);
     if (!values)
         return;
     size_t count = 0;
@@ -107,7 +107,7 @@ static void find_ginis(const struct token_map *pairs, struct mean ginis[SHARER_B
         if (pairs->slots[at].key)
             values[count++] = pairs->slots[at].value;
     }
-    qsort(values, count, sizeof *values, compare_counts);
+    sort_counts(values, count);
     for (size_t first = 0, end = 0; first < count; first = end) {
         uint64_t serial = values[first] >> SERIAL_SHIFT;
         for (; end < count && values[end] >> SERIAL_SHIFT == serial; end++)

@@ -10,7 +10,7 @@
 #define RANDOM_UNDER 0.2
 #define ORDERS 3
 #define CLASSES_OF_A_MODE (2 * ORDERS)
-#define CLASS_NAME_SIZE sizeof "write-only, large, sequential"
+#define CLASS_NAME_SIZE sizeof "write, large, sequential"
 
 struct chosen {
     size_t count;
@@ -27,9 +27,9 @@ static size_t class_of(double read_bytes, double written_bytes, double sequentia
 
 static const char *class_name(size_t kind, char text[CLASS_NAME_SIZE])
 {
+    static const char *const modes[] = {"read", "write", "both"};
     static const char *const orders[ORDERS] = {"sequential", "mixed", "random"};
-    snprintf(text, CLASS_NAME_SIZE, "%s, %s, %s",
-             mode_names[MODE_READ_ONLY + kind / CLASSES_OF_A_MODE],
+    snprintf(text, CLASS_NAME_SIZE, "%s, %s, %s", modes[kind / CLASSES_OF_A_MODE],
              kind / ORDERS % 2 ? "large" : "small", orders[kind % ORDERS]);
     return text;
 }
