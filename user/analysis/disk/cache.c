@@ -143,7 +143,7 @@ void cache_fill(const struct read_times *reads, const struct study_context *cont
     figures_add_text(figures, "threshold_from", "Taken from",
                      context->hit_threshold_ns ? "--hit-threshold"
                      : valley                  ? "the valley between two modes"
-                                               : "the paper, for want of two modes");
+                                               : "the paper (no two modes found)");
     fill_chart(&bins, total, threshold_ns, section);
     fill_table(&bins, total, section);
     section_note(section, "limits",

@@ -49,8 +49,9 @@ struct disk_sample {
 struct disk_counters {
     struct disk_sample *samples; /* at least one; in order, and without overlaps */
     size_t count;
-    uint64_t interval_ns; /* the median */
-    size_t unusable;      /* blank, after a pause, or after a counter's reset */
+    uint64_t interval_ns;   /* the median */
+    size_t unusable;        /* blank, after a pause, or after a counter's reset */
+    size_t unknown_devices; /* left out, in case they lie on top of the others */
     enum disk_values values;
     bool cut_off;
     char devices[256]; /* which ones count, in words */

@@ -1,5 +1,6 @@
 /* Disk counters as CSV: a user's own, or from typeperf and Performance Monitor. */
 #include <ctype.h>
+#include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -163,6 +164,8 @@ static bool take_row(struct sheet *sheet, bool is_unfinished, struct error *erro
 static bool settle_marks(const struct sheet *sheet, struct error *error)
 {
     const struct readings *readings = sheet->readings;
+    bool are_whole = readings->values != VALUES_RATES &&
+                     (readings->values != VALUES_OPEN || sheet->separator == ',');
     for (size_t i = 0; i < readings->count; i++) {
         struct reading *row = &readings->rows[i];
         for (int kind = 0; kind < IO_KINDS; kind++) {
@@ -170,14 +173,14 @@ static bool settle_marks(const struct sheet *sheet, struct error *error)
             if (!mark || mark == sheet->decimal ||
                 (!sheet->decimal && mark == '.' && sheet->separator == ','))
                 continue;
-            if (!sheet->decimal) {
-                int thousandths = (int)(row->ios[kind] * 1000 + 0.5);
+            if (!sheet->decimal && !are_whole) {
+                int thousandths = (int)lround(row->ios[kind] * 1000);
                 return error_set(error,
                                  "line %u: the mark in \"%d%c%03d\" can be decimal or set off "
                                  "thousands; give --disk-decimal point or comma",
                                  row->line, thousandths / 1000, mark, thousandths % 1000);
             }
-            row->ios[kind] = __builtin_round(row->ios[kind] * 1000);
+            row->ios[kind] = round(row->ios[kind] * 1000);
         }
     }
     return true;

@@ -87,7 +87,7 @@ static int read_path(const char *path, bool logical, char device[DEVICE_NAME_SIZ
     return wanted ? kind_of(counter + 1) : IO_KINDS;
 }
 
-/* The first cell is like (PDH-CSV 4.0) (Pacific Standard Time)(480): minutes behind UTC. */
+/* The time's cell is like (PDH-CSV 4.0) (Pacific Standard Time)(480): minutes behind UTC. */
 static void read_bias(const char *cell, struct readings *readings)
 {
     const char *last = strrchr(cell, '(');
@@ -102,7 +102,7 @@ static bool read_windows(struct csv_header *header, char *const *cells, struct r
                          struct error *error)
 {
     for (int logical = 0; logical <= 1 && !header->pair_count; logical++) {
-        for (size_t i = 1; i < header->width; i++) {
+        for (size_t i = 0; i < header->width; i++) {
             char device[DEVICE_NAME_SIZE];
             int kind = read_path(cells[i], logical, device);
             if (kind != IO_KINDS && !add_column(header, device, kind, i))
@@ -111,10 +111,9 @@ static bool read_windows(struct csv_header *header, char *const *cells, struct r
                     i + 1);
         }
     }
-    header->time = 0;
     readings->values = VALUES_RATES;
     readings->from_windows = true;
-    read_bias(cells[0], readings);
+    read_bias(cells[header->time], readings);
     return is_paired(header) ||
            error_set(error,
                      "expected the counters \\PhysicalDisk(*)\\Disk Reads/sec and Disk Writes/sec; "
@@ -171,7 +170,11 @@ enum header_verdict csv_header_read(struct csv_header *header, char *const *cell
     header->pair_count = 0;
     if (count < 2)
         return HEADER_NONE;
-    if (strncasecmp(cells[0], "(PDH-", strlen("(PDH-")) == 0 && cells[1][0] == '\\')
+    for (size_t i = 0; i < count; i++) {
+        if (strncasecmp(cells[i], "(PDH-", strlen("(PDH-")) != 0 || cells[i ? 0 : 1][0] != '\\')
+            continue;
+        header->time = i;
         return read_windows(header, cells, readings, error) ? HEADER_FOUND : HEADER_REFUSED;
+    }
     return count < 3 ? HEADER_NONE : read_plain(header, cells, readings, error);
 }

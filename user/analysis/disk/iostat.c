@@ -35,12 +35,16 @@ static bool take_report(struct readings *readings, const json_t *report, size_t 
     for (size_t i = 0; row && i < json_array_size(disks); i++) {
         const json_t *disk = json_array_get(disks, i);
         const char *name = json_string_value(json_object_get(disk, "disk_device"));
-        row = readings_add(readings, line, stamp, name ? name : "?", error);
+        if (!name || !name[0])
+            return error_set(error, "line %zu: a disk of this report has no disk_device; " ADVICE,
+                             line);
+        row = readings_add(readings, line, stamp, name, error);
         for (int kind = 0; row && kind < IO_KINDS; kind++) {
             const json_t *value = json_object_get(disk, keys[kind]);
             if (!json_is_number(value) || json_number_value(value) < 0)
                 return error_set(
-                    error, "line %zu: the report has no %s, which -x without -s adds; " ADVICE,
+                    error,
+                    "line %zu: the report has no number for %s, which -x without -s adds; " ADVICE,
                     line, keys[kind]);
             row->ios[kind] = json_number_value(value);
         }

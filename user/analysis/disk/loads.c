@@ -207,6 +207,10 @@ static void fill_source(const struct overlap *overlap, const struct disk_counter
     if (disk->unusable)
         figures_add(figures, "unusable", "Blank, or after a pause or a reset", UNIT_COUNT,
                     (double)disk->unusable);
+    if (disk->unknown_devices)
+        section_note(section, "unknown_devices",
+                     "Devices of an unknown kind are left out (%zu); --disk-device can name them.",
+                     disk->unknown_devices);
     if (disk->cut_off)
         section_note(section, "cut_off", "A sample that was cut off is left out.");
 }

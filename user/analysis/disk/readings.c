@@ -15,6 +15,7 @@ static const char *const layers[] = {
     "^_Total$", "^(" WHOLE_DISK ")$", "^(" WHOLE_DISK ")p?[0-9]+$", "^md[0-9]+$", "^dm-[0-9]+$",
 };
 
+#define TOTAL_LAYER 0
 #define OTHER_LAYER COUNT_OF(layers)
 #define NO_LAYER (OTHER_LAYER + 1)
 
@@ -159,10 +160,14 @@ bool readings_sum_devices(struct readings *readings, const char *chosen,
     if (chosen && !choose_named(readings, chosen, counts, error))
         return false;
     /* Only the system's own names are shown: a volume's name can be private. */
-    bool shown = !chosen && choose_layer(readings, counts) < OTHER_LAYER;
+    size_t layer = chosen ? NO_LAYER : choose_layer(readings, counts);
+    bool shown = layer < OTHER_LAYER;
     size_t count = 0;
-    for (size_t i = 0; i < readings->device_count; i++)
+    for (size_t i = 0; i < readings->device_count; i++) {
         count += counts[i];
+        if (shown && layer != TOTAL_LAYER && layer_of(readings->devices[i]) == OTHER_LAYER)
+            counters->unknown_devices++;
+    }
     char names[160];
     list_devices(readings, counts, names, sizeof names);
     if (readings->device_count)
