@@ -78,11 +78,14 @@ def test_the_state_counts_what_is_missing_or_twice(tmp_path):
     timed = Timed()
     for n in range(1, 7):
         timed.read(n * SECOND)
+    timed.link.send(1, [timed.link.member(99, wire.RESPONSE, *wire.was_read(8))])
+    timed.stamp(7 * SECOND)
     packets = timed.packets
-    packets[-12:] = [packets[n] for n in (-12, -12, -11, -10, -8, -7, -6, -5, -4, -3, -1)]
+    del packets[-10]  # the second response
+    packets.append(packets[-1])
     blocks, _ = report_of(timed.save(tmp_path / "lossy.pcap"), "response_times")
     assert values_of(blocks["state"]) == {
-        "packets": len(packets), "retransmissions": 1, "gaps": 2, "unanswered": 1, "orphans": 1}
+        "packets": len(packets), "retransmissions": 1, "gaps": 1, "unanswered": 1, "orphans": 1}
 
 
 def test_response_time_against_load(tmp_path):
@@ -141,4 +144,5 @@ def test_the_command_table_agrees_with_tshark(recording):
                 if row["command"].split(",")[0] == names[code]]
         assert sum(timed[row["command"]] for row in rows) == calls, names[code]
         ours = sum(row["mean"] * timed[row["command"]] for row in rows) - sending[code]
-        assert ours / SECOND == pytest.approx(seconds, abs=1e-6), names[code]
+        # Two writes arrive out of order, and tshark waits 2.3 us for their late segments.
+        assert ours / SECOND == pytest.approx(seconds, abs=3e-6), names[code]
