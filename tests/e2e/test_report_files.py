@@ -329,6 +329,17 @@ def test_a_durable_reconnect_is_no_new_open(story):
     assert report.seconds("files", "durations") == {"opens": (1, 2)}
 
 
+def test_a_close_that_fails_ends_the_access_and_deletes_nothing(story):
+    client = story.client()
+    file = story.at(1).open(client, "a", action=CREATED, options=DELETE_ON_CLOSE)
+    for seconds, status in ((2, 0xC000035C), (4, 0xC0000022)):  # session expired, access denied
+        story.at(seconds)
+        client.ask(wire.close(file), wire.failed(wire.CLOSE, status))
+    report = story.report()
+    assert report.seconds("files", "durations") == {"opens": (1, 3)}
+    assert report.figures("lifetimes")["alive"] == 1
+
+
 def test_leaving_closes_what_is_open(story):
     client = story.client()
     for name in "abc":

@@ -286,6 +286,10 @@ static void take_step(void *context, const struct step_place *places, size_t cou
     if (step->deeds & DEED_CLOSE && open) {
         open->access.close_size = step->size;
         finish(accesses, open, ACCESS_CLOSED, step->time_ns);
+    } else if (step->deeds & DEED_FAILED_CLOSE && open) {
+        if (open->access.file) /* the deletion may be what failed */
+            open->access.file->doomed &= !open->access.file->name;
+        finish(accesses, open, ACCESS_CLOSED, step->time_ns);
     } else if (step->deeds & DEED_CLOSE) {
         accesses->gaps.closes_without_open++;
     } else if (step->deeds & (DEED_LEAVE_TREE | DEED_LEAVE_SESSION)) {

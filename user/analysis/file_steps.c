@@ -86,16 +86,35 @@ static uint32_t open_deeds(const struct op *op)
     return DEED_OPEN | (action == ACTION_CREATED ? DEED_CREATE : DEED_OVERWRITE);
 }
 
+/* Samba answers some closes with an error, and the client is done with the open all the same. */
+static bool reached_open(const struct op *close)
+{
+    static const uint32_t turned_away[] = {
+        0xC0000008, /* INVALID_HANDLE */
+        0xC000000D, /* INVALID_PARAMETER */
+        0xC00000C9, /* NETWORK_NAME_DELETED */
+        0xC0000128, /* FILE_CLOSED */
+        0xC0000203, /* USER_SESSION_DELETED */
+        0xC000035C, /* NETWORK_SESSION_EXPIRED */
+    };
+    for (size_t i = 0; i < COUNT_OF(turned_away); i++) {
+        if (op_is(close, OP_STATUS, turned_away[i]))
+            return false;
+    }
+    return true;
+}
+
 static uint32_t deeds_of(const struct file_steps *steps, const struct op *op)
 {
     uint64_t outcome = op_get_or(op, OP_OUTCOME, OUTCOME_ORPHAN);
-    if (outcome == OUTCOME_ORPHAN || !op_has(op, OP_TIME) || op_is(op, OP_ERROR, true) ||
-        op_is(op, OP_IS_DIR, true))
+    if (outcome == OUTCOME_ORPHAN || !op_has(op, OP_TIME) || op_is(op, OP_IS_DIR, true))
         return 0;
     uint64_t command = op_get_or(op, OP_CMD, COMMAND_LIMIT);
     uint32_t deeds = command < COMMAND_LIMIT ? steps->command_deeds[command] : 0;
     if (op_get_or(op, OP_SHARE_TYPE, SHARE_DISK) != SHARE_DISK)
         return deeds & DEED_LEAVE_SESSION;
+    if (op_is(op, OP_ERROR, true))
+        return deeds & DEED_CLOSE && reached_open(op) ? DEED_FAILED_CLOSE : 0;
     uint64_t op_class = op_get_or(op, OP_CLASS, CLASS_GENERAL);
     if (op_class == CLASS_READ || op_class == CLASS_WRITE)
         deeds |= io_deeds(op, op_class == CLASS_READ ? DEED_READ : DEED_WRITE);
@@ -159,7 +178,7 @@ static size_t place_among_ties(const struct file_steps *steps, const struct file
         const struct file_step *other = steps->places[i - 1].step;
         if (other->handle != step->handle)
             continue;
-        if (other->deeds != DEED_CLOSE &&
+        if (other->deeds != DEED_CLOSE && other->deeds != DEED_FAILED_CLOSE &&
             !(other->deeds & DEEDS_OF_IO && other->msg_id > step->msg_id))
             break;
         at = i - 1;

@@ -26,6 +26,7 @@ enum deed {
     DEED_CLOSE = 1 << 11,
     DEED_LEAVE_TREE = 1 << 12,
     DEED_LEAVE_SESSION = 1 << 13,
+    DEED_FAILED_CLOSE = 1 << 14,
 };
 
 /* An unknown token is 0. */
