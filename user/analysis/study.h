@@ -46,7 +46,8 @@ struct study {
 
     /* Ops come in the order in which they ended, so their times are only roughly in order, and
      * can leap. Use no end_ns, which a trace does not keep; no result may depend on how the ops
-     * are split into calls, or on a table's seed. An orphan is no request. */
+     * are split into calls, or on a table's seed. An orphan is no request. Studies take ops side by
+     * side in threads, so touch nothing shared here, not even the context's names. */
     void (*take)(void *state, const struct op *ops, size_t count);
 
     /* Optional: takes a window dump instead, when the inputs have no ops. Without it, the report

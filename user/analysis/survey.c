@@ -48,8 +48,7 @@ static bool take_ops(void *self, const struct origin *origin, const struct op *o
             cover(&survey->context, ops[i].value[OP_TIME], ops[i].value[OP_TIME],
                   !survey->op_count++);
     }
-    for (size_t i = 0; i < survey->study_count; i++)
-        survey->studies[i]->take(survey->states[i], ops, count);
+    crew_take(survey->crew, ops, count);
     return true;
 }
 
@@ -74,15 +73,19 @@ static bool create_states(struct survey *survey)
     bool created = survey->context.names != NULL;
     for (size_t i = 0; created && i < survey->study_count; i++)
         created = (survey->states[i] = survey->studies[i]->create(&survey->context)) != NULL;
-    if (!created)
+    if (created)
+        survey->crew = crew_create(survey->studies, survey->states, survey->study_count);
+    if (!survey->crew)
         log_error("out of memory; lower --max-memory");
-    return created;
+    return survey->crew != NULL;
 }
 
 static bool read_inputs(struct survey *survey, struct query *query, const struct filter *filter)
 {
     const struct query_result *result = query_result(query);
     query_run(query);
+    crew_finish(survey->crew);
+    survey->crew = NULL;
     survey->failed = result->failed;
     survey->stopped = result->stopped;
     survey->context.health = result->health;

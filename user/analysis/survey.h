@@ -1,10 +1,10 @@
 /* One pass of some studies over a query's inputs. */
 #pragma once
 
-#include "analysis/study.h"
+#include "analysis/crew.h"
 #include "query/query.h"
 
-#define SURVEY_STUDIES_MOST 16
+#define SURVEY_STUDIES_MOST CREW_STUDIES_MOST
 
 struct survey {
     /* The caller's. */
@@ -13,6 +13,7 @@ struct survey {
     size_t study_count;
 
     void *states[SURVEY_STUDIES_MOST];
+    struct crew *crew; /* while ops are read */
     uint64_t op_count;
     bool failed;  /* an input was not read to its end; what was read is there */
     bool stopped; /* by a signal */
