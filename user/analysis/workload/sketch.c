@@ -17,10 +17,17 @@ void sketch_pool_free(struct sketch_pool *pool)
     memory_release(pool->blocks, pool->limit * sizeof *pool->blocks);
 }
 
+void sketch_pool_settle_bin(struct sketch_pool *pool, size_t bin)
+{
+    for (size_t i = 0; i < pool->deferred_count[bin]; i++)
+        *pool->deferred[bin][i] += *pool->deferred[bin][i] != UINT32_MAX;
+    pool->deferred_count[bin] = 0;
+}
+
 void sketch_pool_settle(struct sketch_pool *pool)
 {
-    for (int i = 0; i < SKETCH_DEFERRED; i++)
-        sketch_defer(pool, NULL);
+    for (size_t bin = 0; bin < SKETCH_BINS; bin++)
+        sketch_pool_settle_bin(pool, bin);
 }
 
 static void count_early(const struct sketch *sketch, uint32_t *buckets)

@@ -9,7 +9,9 @@
 #define SKETCH_MERGED_BITS 2 /* so many bits of a histogram's bucket number are dropped */
 #define SKETCH_BUCKETS 1408  /* the last takes all over 13 days */
 #define SKETCH_EARLY 32
-#define SKETCH_DEFERRED 64
+#define SKETCH_BINS 64
+#define SKETCH_BIN_BYTES 65536
+#define SKETCH_DEFERRED 504 /* no power of two, so that the bins spread over the cache */
 
 struct sketch {
     uint64_t count;
@@ -26,9 +28,9 @@ struct sketch_pool {
     size_t limit;
     size_t used;
     uint64_t refused;
-    /* Buckets are seldom in the cache, so each is fetched now and counted up a little later. */
-    size_t turn;
-    uint32_t *deferred[SKETCH_DEFERRED];
+    /* Buckets are seldom in the cache or the TLB, so neighbours are counted up together. */
+    uint16_t deferred_count[SKETCH_BINS];
+    uint32_t *deferred[SKETCH_BINS][SKETCH_DEFERRED];
 };
 
 bool sketch_pool_init(struct sketch_pool *pool, size_t bytes);
@@ -39,13 +41,14 @@ void sketch_spread(struct sketch *sketch, struct sketch_pool *pool);
 /* Before any percentile is read. */
 void sketch_pool_settle(struct sketch_pool *pool);
 
+void sketch_pool_settle_bin(struct sketch_pool *pool, size_t bin);
+
 static inline void sketch_defer(struct sketch_pool *pool, uint32_t *bucket)
 {
-    uint32_t **due = &pool->deferred[pool->turn++ % SKETCH_DEFERRED];
-    if (*due)
-        **due += **due != UINT32_MAX;
-    *due = bucket;
-    __builtin_prefetch(bucket, 1);
+    size_t bin = (size_t)((char *)bucket - (char *)pool->blocks) / SKETCH_BIN_BYTES % SKETCH_BINS;
+    pool->deferred[bin][pool->deferred_count[bin]++] = bucket;
+    if (pool->deferred_count[bin] == SKETCH_DEFERRED)
+        sketch_pool_settle_bin(pool, bin);
 }
 
 static inline void sketch_add(struct sketch *sketch, struct sketch_pool *pool, uint64_t value)
