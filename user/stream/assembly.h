@@ -11,6 +11,7 @@ struct placed_frame {
     struct frame frame;
     struct placed_frame *next; /* in a queue */
     struct message *last_message;
+    uint64_t queued_ns;
     uint32_t message_count;
     uint32_t end;
     uint32_t ack;

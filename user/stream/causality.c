@@ -21,7 +21,7 @@ bool causality_is_due(const struct exchange *exchange, const struct placed_frame
     const struct placed_frame *undelivered = first_undelivered(other);
     if (undelivered)
         return seq_before(ack, undelivered->end);
-    return other->silent || (other->started && !seq_before(other->delivered, ack));
+    return other->started && !seq_before(other->delivered, ack);
 }
 
 bool causality_has_waiting(const struct exchange *exchange)
@@ -57,11 +57,12 @@ void causality_deliver(struct delivery *delivery, struct exchange *exchange,
     delivery->sink.frame(delivery->sink.context, &exchange->connection, &placed->frame);
 }
 
-void causality_complete(struct exchange *exchange, enum direction direction)
+void causality_complete(struct exchange *exchange, enum direction direction, uint64_t now_ns)
 {
     struct half *half = &exchange->half[direction];
     if (!half->building)
         return;
+    half->building->queued_ns = now_ns;
     if (half->waiting)
         half->waiting_last->next = half->building;
     else
@@ -84,24 +85,35 @@ static struct placed_frame *next_due(const struct exchange *exchange)
     return NULL;
 }
 
+static void deliver_waiting(struct delivery *delivery, struct exchange *exchange,
+                            struct placed_frame *placed)
+{
+    exchange->half[placed->frame.direction].waiting = placed->next;
+    causality_deliver(delivery, exchange, placed);
+    assembly_free(&delivery->assembler, placed);
+}
+
 bool causality_drain(struct delivery *delivery, struct exchange *exchange)
 {
     bool delivered = false;
-    for (struct placed_frame *placed; (placed = next_due(exchange)); delivered = true) {
-        exchange->half[placed->frame.direction].waiting = placed->next;
-        causality_deliver(delivery, exchange, placed);
-        assembly_free(&delivery->assembler, placed);
-    }
+    for (struct placed_frame *placed; (placed = next_due(exchange)); delivered = true)
+        deliver_waiting(delivery, exchange, placed);
     return delivered;
 }
 
-void causality_give_up(struct delivery *delivery, struct exchange *exchange)
+void causality_give_up(struct delivery *delivery, struct exchange *exchange, uint64_t queued_by_ns)
 {
     causality_drain(delivery, exchange);
     while (causality_has_waiting(exchange)) {
-        enum direction awaited = exchange->half[TO_SERVER].waiting ? TO_CLIENT : TO_SERVER;
-        causality_complete(exchange, awaited);
-        exchange->half[awaited].silent = true;
+        /* After a drain, only one direction has frames waiting. */
+        enum direction direction = exchange->half[TO_SERVER].waiting ? TO_SERVER : TO_CLIENT;
+        struct placed_frame *placed = exchange->half[direction].waiting;
+        if (placed->queued_ns > queued_by_ns)
+            return;
+        if (exchange->half[!direction].building)
+            causality_complete(exchange, !direction, placed->queued_ns);
+        else
+            deliver_waiting(delivery, exchange, placed);
         causality_drain(delivery, exchange);
     }
 }

@@ -13,7 +13,6 @@ struct half {
     uint32_t fin;
     bool started;
     bool finished;
-    bool silent; /* it was waited for in vain, and has sent nothing since */
 };
 
 struct exchange {
@@ -34,10 +33,11 @@ void causality_deliver(struct delivery *delivery, struct exchange *exchange,
                        const struct placed_frame *placed);
 
 /* Queues the frame that this direction has been building, if there is one. */
-void causality_complete(struct exchange *exchange, enum direction direction);
+void causality_complete(struct exchange *exchange, enum direction direction, uint64_t now_ns);
 
 /* Delivers the waiting frames that are due. Returns whether there were any. */
 bool causality_drain(struct delivery *delivery, struct exchange *exchange);
 
-/* Stops waiting for what the other direction has not shown, and delivers every waiting frame. */
-void causality_give_up(struct delivery *delivery, struct exchange *exchange);
+/* Delivers the frames that were queued by then, whatever they wait for. Later ones wait on: the
+ * cutter may be holding their causes back. */
+void causality_give_up(struct delivery *delivery, struct exchange *exchange, uint64_t queued_by_ns);

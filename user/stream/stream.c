@@ -88,8 +88,17 @@ static void timer_stop(struct table *timers, struct entry ***timer)
 
 static void give_up_waiting(struct stream *stream, struct entry *entry)
 {
-    causality_give_up(&stream->delivery, &entry->exchange);
+    causality_give_up(&stream->delivery, &entry->exchange, UINT64_MAX);
     timer_stop(stream->waiting, &entry->waiting);
+}
+
+static void end_long_waits(struct stream *stream, struct entry *entry)
+{
+    causality_give_up(&stream->delivery, &entry->exchange, stream->now_ns - WAIT_NS);
+    if (causality_has_waiting(&entry->exchange))
+        timer_restart(stream, stream->waiting, entry, &entry->waiting);
+    else
+        timer_stop(stream->waiting, &entry->waiting);
 }
 
 /* A late frame's neighbours have gone ahead already, so it has nothing to wait for. */
@@ -107,7 +116,7 @@ static void close_connection(struct stream *stream, struct entry *entry)
 {
     for (int direction = TO_SERVER; direction <= TO_CLIENT; direction++) {
         complete_late(stream, entry, &entry->exchange.half[direction]);
-        causality_complete(&entry->exchange, direction);
+        causality_complete(&entry->exchange, direction, stream->now_ns);
     }
     give_up_waiting(stream, entry);
     timer_stop(stream->closing, &entry->closing);
@@ -195,7 +204,7 @@ static void complete(struct stream *stream, struct entry *entry, enum direction 
     if (late)
         complete_late(stream, entry, &entry->exchange.half[direction]);
     else
-        causality_complete(&entry->exchange, direction);
+        causality_complete(&entry->exchange, direction, stream->now_ns);
 }
 
 static void take_frame_slice(struct stream *stream, struct entry *entry, enum direction direction,
@@ -231,7 +240,6 @@ void stream_slice(struct stream *stream, const struct slice *slice)
         half->delivered = slice->seq;
         half->started = true;
     }
-    half->silent = false;
     if (slice->flags & SLICE_CLOSE) {
         half->finished = true;
         half->fin = slice->seq;
@@ -255,7 +263,7 @@ void stream_tick(struct stream *stream, uint64_t now_ns)
     stream->now_ns = now_ns;
     stream->recent = NULL; /* so that a lone connection's age is renewed too */
     for (struct entry **timer; (timer = table_expired(stream->waiting, now_ns, WAIT_NS));)
-        give_up_waiting(stream, *timer);
+        end_long_waits(stream, *timer);
     for (struct entry **timer; (timer = table_expired(stream->closing, now_ns, LINGER_NS));)
         close_connection(stream, *timer);
     for (struct entry *entry; (entry = table_expired(stream->connections, now_ns, IDLE_NS));)

@@ -191,6 +191,25 @@ Test(damage, one_direction_alone_stops_waiting_for_the_other)
         traffic.time_ns += NS_PER_SECOND;
     }
     rig_feed(rig, &traffic);
+    native_cutter_advance(rig->native, traffic.time_ns);
     expect_ids("123");
     rig_finish(rig);
+}
+
+Test(damage, the_exchange_after_a_lost_request_stays_in_order)
+{
+    for (uint64_t pause_ms = 0; pause_ms < 1500; pause_ms += 50) {
+        end();
+        begin();
+        size_t lost = send_one(TO_SERVER, CHATTER_CLOSE, 0, 0);
+        send_one(TO_CLIENT, CHATTER_CLOSE, 1, 0);
+        traffic.time_ns += pause_ms * NS_PER_MS;
+        send_one(TO_SERVER, CHATTER_CLOSE, 2, 0);
+        send_one(TO_CLIENT, CHATTER_CLOSE, 3, 0);
+        traffic_remove(&traffic, lost);
+        rig_feed(rig, &traffic);
+        for (uint64_t step = 1; step < 20; step++)
+            native_cutter_advance(rig->native, traffic.time_ns + step * SOURCE_TICK_NS);
+        expect_ids("123");
+    }
 }
