@@ -1,5 +1,6 @@
 """The report's memory follows the files and clients of an archive, and not its ops."""
 import json
+import os
 import subprocess
 
 from lab.system import SMBTRACE
@@ -13,7 +14,7 @@ def generate(folder, count, files, seed=1):
 
 
 def peak_kib(folder, count):
-    archive = generate(folder / str(count), count, files=2000)
+    archive = generate(folder / str(count), count, files=20)
     done = subprocess.run(["/usr/bin/time", "-f", "%M", SMBTRACE, "report", archive, "--format",
                            "json"], capture_output=True, text=True, check=True, timeout=60)
     times = json.loads(done.stdout)["sections"]["models"]["blocks"]["fits"]["rows"]
@@ -22,7 +23,7 @@ def peak_kib(folder, count):
 
 
 def test_memory_does_not_grow_with_ops(tmp_path):
-    """Two bytes for each further op would be too much."""
+    """With so few files, all pairs of a file and a client appear early."""
     few, many = 500_000, 3_000_000
     assert (peak_kib(tmp_path, many) - peak_kib(tmp_path, few)) * 1024 < 2 * (many - few)
 
@@ -33,3 +34,13 @@ def test_a_seed_gives_one_archive(tmp_path):
                 for path in sorted(generate(tmp_path / name, 200, 50, seed).rglob("*.parquet"))]
 
     assert contents("first", 1) == contents("again", 1) != contents("other", 2)
+
+
+def test_one_core_gives_the_report_of_all(tmp_path):
+    command = [SMBTRACE, "report", generate(tmp_path, 100_000, files=5000), "--format", "json"]
+    one_core = ["taskset", "-c", str(min(os.sched_getaffinity(0)))]
+    alone, spread = (subprocess.check_output(words + command, timeout=60)
+                     for words in (one_core, []))
+    assert alone == spread
+    assert json.loads(spread)["sections"]["capture"]["blocks"]["totals"]["figures"]["requests"][
+        "value"] == 100_000
