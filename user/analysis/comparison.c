@@ -13,6 +13,7 @@
 
 /* Fewer timed ops than this on either side make no finding. */
 #define FINDING_SAMPLES_LEAST 30
+#define FINDING_RATIO_LEAST 1.1
 
 enum {
     OURS,
@@ -242,6 +243,12 @@ static void find_largest_change(const struct side *const sides[SIDES], struct do
     }
     if (changed == GROUP_COUNT)
         return;
+    if (largest < log(FINDING_RATIO_LEAST)) {
+        document_finding(document, "comparison",
+                         "Against the other trace, no group's median "
+                         "response time differs by a tenth or more.");
+        return;
+    }
     char medians[SIDES][UNITS_TEXT_SIZE];
     for (int which = OURS; which < SIDES; which++)
         units_format_duration(histogram_percentile(&sides[which]->groups[changed].rt, 50),

@@ -8,7 +8,16 @@
 
 double distribution_mean(const struct histogram *histogram)
 {
-    return ratio((double)histogram->sum, (double)histogram->count);
+    if (histogram->sum < HISTOGRAM_MAX)
+        return ratio((double)histogram->sum, (double)histogram->count);
+    /* Many long times add up to more than the sum holds; the buckets then serve. */
+    double sum = 0;
+    for (unsigned bucket = 0; bucket + 1 < HISTOGRAM_BUCKETS; bucket++) {
+        double middle =
+            ((double)histogram_bucket_low(bucket) + (double)histogram_bucket_low(bucket + 1)) / 2;
+        sum += (double)histogram->bucket[bucket] * fmin(middle, (double)histogram->max);
+    }
+    return sum / (double)histogram->count;
 }
 
 double distribution_percentile(const struct histogram *histogram, double percent)

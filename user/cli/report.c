@@ -72,6 +72,9 @@ static enum format format_of_file(const char *path)
     return FORMAT_TEXT;
 }
 
+/* Choosing it leaves the others out; --compare alone adds it. */
+static const struct study_section comparison_section = {.id = "comparison"};
+
 static bool is_chosen(const struct chosen_sections *chosen, const struct study_section *section)
 {
     for (size_t i = 0; i < chosen->count; i++) {
@@ -93,6 +96,8 @@ static bool add_sections(void *field, const char *list, struct error *error)
             ids[count++] = section->id;
         }
     }
+    sections[count] = &comparison_section;
+    ids[count++] = comparison_section.id;
     do {
         char id[FIELD_NAME_MAX * 2];
         list += strspn(list, ", ");

@@ -106,7 +106,7 @@ static void fill_totals(const struct overlap *overlap, json_t *section)
         {"reads", "Reads", UNIT_PER_SECOND, false},
         {"writes", "Writes", UNIT_PER_SECOND, false},
         {"all", "All", UNIT_PER_SECOND, true},
-        {"ratio", "Reads a write", UNIT_NUMBER, false},
+        {"ratio", "Read:write", UNIT_NUMBER, false},
         {"paper_ratio", "In the paper (students)", UNIT_NUMBER, false}};
     static const double paper_ratios[SIDES] = {7, 1.0 / 3};
     struct load load = {0};
@@ -177,7 +177,7 @@ static void draw(const struct overlap *overlap, size_t stride, enum side side, i
         if (!*chart)
             *chart = kind == IO_KINDS
                          ? section_chart(section, "ratios", "Read:write ratio", time,
-                                         (struct axis){"Reads a write", UNIT_NUMBER, false})
+                                         (struct axis){"Reads for each write", UNIT_NUMBER, false})
                          : section_chart(section, "rates", "Client and disk I/Os", time,
                                          (struct axis){"I/Os", UNIT_PER_SECOND, false});
         if (!series)

@@ -31,20 +31,6 @@ void weigh(struct histogram *histogram, uint64_t value, uint64_t weight)
     histogram->bucket[histogram_bucket_of(histogram_capped(value))] += weight - 1;
 }
 
-/* Many long times add up to more than a histogram's sum holds; its buckets then serve. */
-static double mean_of(const struct histogram *histogram)
-{
-    if (histogram->sum < HISTOGRAM_MAX)
-        return distribution_mean(histogram);
-    double sum = 0;
-    for (unsigned bucket = 0; bucket + 1 < HISTOGRAM_BUCKETS; bucket++) {
-        double middle =
-            ((double)histogram_bucket_low(bucket) + (double)histogram_bucket_low(bucket + 1)) / 2;
-        sum += (double)histogram->bucket[bucket] * fmin(middle, (double)histogram->max);
-    }
-    return sum / (double)histogram->count;
-}
-
 void show_curves(json_t *section, const char *id, const char *title, struct axis axis,
                  const struct curve *curves, size_t count)
 {
@@ -66,7 +52,7 @@ void show_curves(json_t *section, const char *id, const char *title, struct axis
         json_t *row = table_row(table);
         row_text(row, "kind", curve->name);
         distribution_cells(row, curve->histogram);
-        row_number(row, "mean", curve->weighted ? NAN : mean_of(curve->histogram));
+        row_number(row, "mean", curve->weighted ? NAN : distribution_mean(curve->histogram));
         distribution_cdf(chart, curve->name, curve->histogram);
     }
 }

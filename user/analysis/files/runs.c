@@ -4,8 +4,8 @@
 #define FIRST_BAND_BYTES 4096
 #define BAND_GROWTH 4
 
-static const char *const size_names[RUN_SIZE_BANDS] = {"≤4K", "≤16K", "≤64K", "≤256K",
-                                                       "≤1M", "≤4M",  "≤16M", ">16M"};
+static const char *const size_names[RUN_SIZE_BANDS] = {"<=4K", "<=16K", "<=64K", "<=256K",
+                                                       "<=1M", "<=4M",  "<=16M", ">16M"};
 static const char *const sequentiality_names[RUN_SEQUENTIALITY_BANDS] = {
     "0.8 to 1", "0.6 to 0.8", "0.4 to 0.6", "0.2 to 0.4", "0 to 0.2"};
 

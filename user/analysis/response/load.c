@@ -73,7 +73,7 @@ static void fill_points(const struct point *points, size_t count, json_t *sectio
 {
     json_t *figures = section_figures(section, "totals", "Load and response time");
     json_t *chart = section_chart(section, "against_load", "Mean response time against load",
-                                  (struct axis){"Requests", UNIT_PER_SECOND, false},
+                                  (struct axis){"Requests a second", UNIT_PER_SECOND, false},
                                   (struct axis){"Mean response time", UNIT_NS, true});
     json_t *series = chart_series(chart, "One step", SERIES_POINTS);
     size_t stride = (count - 1) / POINTS_DRAWN_MOST + 1;
