@@ -26,6 +26,9 @@ enum message_kind {
     MESSAGE_ENCRYPTED,  /* the 52-byte transform header */
     MESSAGE_COMPRESSED, /* the 16-byte compression header */
     MESSAGE_RAW,        /* the bare data of SMB1 Read Raw or Write Raw: no head */
+    MESSAGE_RPC,        /* a call or a reply, from its xid, without record marks */
+    MESSAGE_RPC_REST,   /* what follows the file data of an NFSv4 READ or WRITE */
+    MESSAGE_TLS,        /* a record of RPC over TLS: no head */
     MESSAGE_NETBIOS,    /* session set-up or a keepalive: no head */
 };
 
@@ -40,6 +43,8 @@ enum slice_flag {
     SLICE_OPEN = 1 << 7,       /* a new connection starts at seq */
     SLICE_CLOSE = 1 << 8,
     SLICE_RESET = 1 << 9,
+    SLICE_DATAGRAM = 1 << 10,
+    SLICE_PLACED = 1 << 11, /* head_offset says where its bytes go, since seq cannot */
 };
 
 /* `length` bytes of a message's head follow the record. */
@@ -49,11 +54,15 @@ struct slice {
     struct endpoints endpoints;
     __u32 seq; /* of the first byte that follows */
     __u32 ack;
+    /* Both grow with each fragment of an RPC record. */
     __u32 frame_end;    /* the sequence number after the frame's last byte */
     __u32 frame_length; /* without the 4-byte length field */
     __u32 packets;      /* of the frame so far */
     __u16 length;
-    __u16 head_length; /* with MESSAGE_START: the most that this message's slices will hold */
+    union {
+        __u16 head_length; /* with MESSAGE_START: the most that its slices will hold; RPC: 0 */
+        __u16 head_offset;
+    };
     __u16 flags;
     __u8 kind;
     __u8 padding;

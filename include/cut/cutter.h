@@ -201,6 +201,25 @@ CUT_INLINE bool skip_inside_body(const struct work *work, struct flow *flow)
     return true;
 }
 
+/* A datagram is a whole record, so it needs no flow. */
+CUT_FUNCTION int cut_datagram(CUT_PACKET *packet, struct work *work)
+{
+    if (!work)
+        return 0;
+    cut_read_clock(packet, work);
+    work->piece = work->arrived;
+    work->datagram.flags = CURSOR_DATAGRAM;
+    work->datagram.packets = 0;
+    work->datagram.frame_start = -LENGTH_FIELD;
+    work->datagram.frame_end = work->piece.length;
+    cursor_move(&work->datagram, STAGE_HEAD, 0);
+    rpc_begin(&work->datagram.record, true);
+    frame_slice(packet, work, &work->datagram, 0, SLICE_FRAME_START | SLICE_MESSAGE_START)->kind =
+        MESSAGE_RPC;
+    work->record.slice.packets = 1;
+    return cursor_run(packet, work, &work->datagram);
+}
+
 /* Cuts a frame of `length` bytes, `captured` of them present, whose `layer` starts at `offset`. */
 CUT_INLINE void cut_packet(CUT_PACKET *packet, struct work *work, __u32 layer, __u32 offset,
                            __u32 captured, __u32 length)
@@ -213,7 +232,7 @@ CUT_INLINE void cut_packet(CUT_PACKET *packet, struct work *work, __u32 layer, _
         work->count[CUT_OTHER_PACKETS]++;
         return;
     }
-    if (parsed != PARSED_SEGMENT) {
+    if (parsed == PARSED_DAMAGED) {
         work->count[CUT_UNPARSED_PACKETS]++;
         return;
     }
@@ -221,6 +240,11 @@ CUT_INLINE void cut_packet(CUT_PACKET *packet, struct work *work, __u32 layer, _
     identify_flow(packet, work);
     work->count[CUT_PACKETS_TO_SERVER + (work->direction & 1)]++;
     work->count[CUT_WIRE_BYTES] += length;
+    if (parsed == PARSED_DATAGRAM) {
+        work->count[CUT_SNAPPED_PACKETS] += work->parse.captured < work->parse.end;
+        cut_datagram(packet, work);
+        return;
+    }
     work->count[CUT_SNAPPED_PACKETS] += arrived->captured < arrived->length;
     if (work->parse.tcp_flags & TCP_FLAG_RST)
         arrived->length = arrived->captured = 0; /* its payload is no part of the stream */
@@ -261,6 +285,7 @@ CUT_INLINE void cut_sweep(CUT_PACKET *packet, struct work *work, __u32 index, bo
         cut_read_clock(packet, work);
         work->record.slice = repair->identity;
         work->direction = repair->identity.flags;
+        work->framing = repair->identity.kind;
         repair_release(packet, work, &flow->cursor, repair,
                        last_time ? GIVE_UP_ALL : GIVE_UP_OLD_HOLES);
         repair_tidy(work, flow, repair, last_time ? 0 : GAP_NS);

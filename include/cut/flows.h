@@ -19,6 +19,7 @@ CUT_INLINE void identify_flow(CUT_PACKET *packet, struct work *work)
     const __u32 *server = to_client ? parse->source : parse->destination;
     endpoints->client_port = to_client ? parse->destination_port : parse->source_port;
     endpoints->server_port = parse->server_port;
+    work->framing = parse->framing;
     work->direction = to_client ? TO_CLIENT : TO_SERVER;
 
     /* Multilinear hashing: without the seed, no two flows can be made to collide. */

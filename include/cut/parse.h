@@ -1,4 +1,4 @@
-/* From a link-layer frame, through tags and tunnels, to a TCP segment on a traced port. */
+/* From a link-layer frame, through tags and tunnels, to a segment or datagram on a traced port. */
 #pragma once
 
 #include "cut/common.h"
@@ -29,6 +29,7 @@ enum layer {
     LAYER_MPLS_PAYLOAD,
 
     PARSED_SEGMENT = 0x30000,
+    PARSED_DATAGRAM,
     PARSED_OTHER,
     PARSED_DAMAGED,
 };
@@ -186,6 +187,46 @@ CUT_INLINE __u32 parse_erspan3(CUT_PACKET *packet, struct work *work)
     return (header[10] >> 2 & 0x1F) == 2 ? LAYER_ANY_IP : LAYER_ETHERNET;
 }
 
+/* Notes the ports, if one of them is among the `eligible` of the traced ones. */
+CUT_INLINE bool match_ports(CUT_PACKET *packet, struct parse *parse, const __u8 *header,
+                            __u32 eligible)
+{
+    (void)packet;
+    __u16 source_port = load_be16(header);
+    __u16 destination_port = load_be16(header + 2);
+    for (__u32 i = 0; i < CUT_MAX_PORTS && i < CUT_CONFIG(packet).port_count; i++) {
+        __u16 port = CUT_CONFIG(packet).ports[i];
+        if ((port == source_port || port == destination_port) && (eligible >> i & 1)) {
+            parse->server_port = port;
+            parse->source_port = source_port;
+            parse->destination_port = destination_port;
+            parse->framing = CUT_CONFIG(packet).rpc_ports >> i & 1 ? FRAMING_RPC : FRAMING_SMB;
+            return true;
+        }
+    }
+    return false;
+}
+
+CUT_INLINE void note_payload(struct work *work, __u32 start, __u32 end)
+{
+    __u32 captured = smaller(work->parse.captured, end);
+    work->arrived.offset = start;
+    work->arrived.length = end - start;
+    work->arrived.captured = captured > start ? captured - start : 0;
+}
+
+/* UDP's own length covers the later IP fragments too, so a first one reads as snapped. */
+CUT_INLINE __u32 parse_datagram(struct work *work, const __u8 *header)
+{
+    __u32 length = load_be16(header + 4);
+    if (length <= 8)
+        return PARSED_DAMAGED;
+    note_payload(work, work->parse.offset + 8, work->parse.offset + length);
+    work->arrived.seq = 0;
+    work->arrived.ack = 0;
+    return PARSED_DATAGRAM;
+}
+
 CUT_INLINE __u32 parse_udp(CUT_PACKET *packet, struct work *work)
 {
     const __u8 *header = parse_view(packet, work, 16);
@@ -193,8 +234,12 @@ CUT_INLINE __u32 parse_udp(CUT_PACKET *packet, struct work *work)
         return PARSED_OTHER;
     __u16 port = load_be16(header + 2);
     const __u8 *tunnel = header + 8;
+    if (port != PORT_VXLAN && port != PORT_VXLAN_LINUX && port != PORT_GENEVE)
+        return match_ports(packet, &work->parse, header, CUT_CONFIG(packet).rpc_ports)
+                   ? parse_datagram(work, header)
+                   : PARSED_OTHER;
     work->parse.offset += 16;
-    if ((port == PORT_VXLAN || port == PORT_VXLAN_LINUX) && (tunnel[0] & 0x08))
+    if (port != PORT_GENEVE && (tunnel[0] & 0x08))
         return LAYER_ETHERNET;
     if (port != PORT_GENEVE || (tunnel[0] & 0xC0) || (tunnel[1] & 0x80))
         return PARSED_OTHER;
@@ -208,29 +253,15 @@ CUT_INLINE __u32 parse_tcp(CUT_PACKET *packet, struct work *work)
     const __u8 *header = parse_view(packet, work, 14);
     if (!header)
         return PARSED_DAMAGED;
-    __u16 source_port = load_be16(header);
-    __u16 destination_port = load_be16(header + 2);
-    __u32 i = 0;
-    for (; i < CUT_MAX_PORTS && i < CUT_CONFIG(packet).port_count; i++) {
-        __u16 port = CUT_CONFIG(packet).ports[i];
-        if (port == source_port || port == destination_port) {
-            parse->server_port = port;
-            break;
-        }
-    }
-    if (i == CUT_CONFIG(packet).port_count)
+    if (!match_ports(packet, parse, header, ~0U))
         return PARSED_OTHER;
     __u32 payload = parse->offset + (header[12] >> 4) * 4;
     if (header[12] < 0x50 || payload > parse->end)
         return PARSED_DAMAGED;
-    parse->source_port = source_port;
-    parse->destination_port = destination_port;
     parse->tcp_flags = header[13];
     work->arrived.seq = load_be32(header + 4);
     work->arrived.ack = load_be32(header + 8);
-    work->arrived.offset = payload;
-    work->arrived.length = parse->end - payload;
-    work->arrived.captured = parse->captured > payload ? parse->captured - payload : 0;
+    note_payload(work, payload, parse->end);
     return PARSED_SEGMENT;
 }
 

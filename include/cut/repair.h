@@ -2,8 +2,8 @@
  * nothing in it can be told from file data until that byte is there. */
 #pragma once
 
-#include "cut/cursor.h"
 #include "cut/gaps.h"
+#include "cut/walk.h"
 
 #define REPAIR_PROBES 32
 #define NEVER_NS (~0ULL)
@@ -22,6 +22,7 @@ CUT_FUNCTION int repair_claim(CUT_PACKET *packet, struct work *work, struct flow
         if (repair && !repair->owner && cut_claim(&repair->owner, work->flow_index + 1)) {
             repair->identity = work->record.slice;
             repair->identity.flags = work->direction;
+            repair->identity.kind = work->framing;
             flow->repair = index + 1;
             work->count[CUT_REPAIRS_BEGUN]++;
             break;

@@ -3,7 +3,6 @@
 
 #include "cut/common.h"
 
-#define LENGTH_FIELD 4
 #define MAGIC_SIZE 4
 
 #define MAGIC_SMB1 0x424D53FF

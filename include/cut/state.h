@@ -11,6 +11,9 @@
 #define SCAN_SIZE 256
 
 /* A bucket and its flows fit 8 KB. Smaller ones now and then overfill at 100,000 connections. */
+/* SMB's length field, or RPC's record mark. */
+#define LENGTH_FIELD 4
+
 #define FLOW_WAYS 62
 
 #define REPAIR_GAPS 16
@@ -30,6 +33,8 @@ struct cut_config {
     __u32 repair_count;
     __u32 snap;
     __u32 port_count;
+    __u32 rpc_ports; /* a bit for each of `ports` that carries RPC */
+    __u32 padding;
     __u16 ports[CUT_MAX_PORTS];
 };
 
@@ -58,10 +63,16 @@ enum cut_counter {
     CUT_COUNTER_COUNT,
 };
 
+enum framing {
+    FRAMING_SMB,
+    FRAMING_RPC,
+};
+
 enum stage {
     STAGE_SEARCH, /* the framing is lost */
     STAGE_FRAME,  /* gathering a length field and the header behind it */
     STAGE_MEMBER, /* gathering the header of a later compound or AndX member */
+    STAGE_MARK,   /* gathering the mark of an RPC record's next fragment */
     STAGE_HEAD,   /* copying a head */
     STAGE_END,    /* waiting for the frame's last byte */
 };
@@ -71,11 +82,28 @@ enum cursor_flag {
     CURSOR_FOUND_AT_START = 1 << 1, /* and began a segment */
     CURSOR_SMB1 = 1 << 2,           /* so a frame without a header can be raw data */
     CURSOR_LATE = 1 << 3,
+    CURSOR_DATAGRAM = 1 << 4,
 };
 
 struct peek {
     __u8 bytes[PEEK_SIZE];
 } __attribute__((aligned(8)));
+
+/* A place inside an RPC record. It counts bytes, since marks can fall anywhere between them. */
+struct record_walk {
+    __u8 mark[8];  /* the part of `peek` that gathers one */
+    __u32 take;    /* bytes to copy before the next decision */
+    __u32 skip;    /* bytes to pass over before those */
+    __u32 word;    /* the last four bytes copied */
+    __u32 kept;    /* an earlier word that a later decision needs */
+    __u32 copied;  /* of this head */
+    __u32 allowed; /* the most that it may hold */
+    __u8 state;
+    __u8 version;
+    __u8 service;
+    __u8 last_fragment;
+    __u8 begins_head; /* the next byte copied starts a further message */
+};
 
 /* A place in one direction's framing. Positions are TCP sequence numbers. */
 struct cursor {
@@ -94,7 +122,10 @@ struct cursor {
         __u8 segment_starts; /* in a search: a bit for each gathered byte that began a segment */
     };
     __u64 peek_time_ns;
-    struct peek peek;
+    union {
+        struct peek peek;
+        struct record_walk record;
+    };
 };
 
 enum flow_flag {
@@ -169,7 +200,7 @@ struct parse {
     __u16 destination_port;
     __u16 server_port;
     __u16 tcp_flags;
-    __u32 padding;
+    __u32 framing;
 };
 
 /* Orders the records of different CPUs' rings: slice times can be older than their turn. */
@@ -198,6 +229,8 @@ struct work {
     __u64 unsignalled; /* bytes put into the ring since the reader was last woken */
     __u32 flow_index;
     __u32 direction;
+    __u32 framing;
+    __u32 padding;
     __u32 slice_open;
     __u32 choice; /* the best candidate so far, in a loop that picks one */
     __u64 choice_worth;
@@ -205,6 +238,7 @@ struct work {
     struct piece arrived;
     struct piece piece; /* the one being cut */
     struct head_plan plan;
+    struct cursor datagram;
     struct ring_record record;
     /* The record's head, then a view of bytes under inspection, then slack for the verifier. */
     __u8 bytes[WORK_VIEW + SCAN_SIZE + SNAP_MAX];

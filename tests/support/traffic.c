@@ -59,7 +59,8 @@ static void append(struct traffic *traffic, enum direction direction, const uint
 
 struct traffic traffic_begin(uint64_t seed)
 {
-    struct traffic traffic = {.mss = 1460, .client_port = 50000, .time_ns = START_NS};
+    struct traffic traffic = {
+        .mss = 1460, .client_port = 50000, .server_port = 445, .time_ns = START_NS};
     traffic.random = seed;
     for (int direction = TO_SERVER; direction <= TO_CLIENT; direction++)
         traffic.next_seq[direction] = UINT32_MAX - traffic_random(&traffic, 40000);
@@ -155,7 +156,7 @@ size_t traffic_frame(const struct traffic *traffic, size_t index, uint8_t *frame
 {
     const struct segment *segment = &traffic->segments[index];
     const uint32_t addresses[] = {0xC0000202, 0xC0000201};
-    const uint16_t ports[] = {traffic->client_port, 445};
+    const uint16_t ports[] = {traffic->client_port, traffic->server_port};
     memset(frame, 0, TRAFFIC_HEADERS);
     put_big(frame + 12, 0x0800, 2);
     uint8_t *ip = frame + 14;

@@ -31,6 +31,7 @@ struct traffic {
     uint32_t next_seq[2];
     uint32_t mss;
     uint16_t client_port;
+    uint16_t server_port;
     uint64_t time_ns;
     uint64_t random;
 };

@@ -95,7 +95,7 @@ static bool set_one(struct reading *reading, const struct option_spec *option, v
 
 static bool takes_a_list(const struct option_spec *option)
 {
-    return strcmp(option->name, "interface") == 0 || strcmp(option->name, "port") == 0;
+    return strcmp(option->name, "interface") == 0 || strstr(option->name, "port");
 }
 
 static bool take_pair(struct reading *reading, const char *key, const char *text)

@@ -99,6 +99,7 @@ static const struct command_spec capture_command = {
                 "smbtrace capture -r ring-*.pcap.gz --window 1m --out archive",
     .groups = {{live_options, FIELD(live)},
                {capture_options, 0},
+               {port_options, FIELD(pipeline.ports)},
                {pipeline_options, FIELD(pipeline)}},
 };
 

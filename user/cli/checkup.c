@@ -30,11 +30,9 @@ void checkup_report(struct checkup *checkup, enum finding finding, const char *s
 
 struct source_config checkup_source_config(const struct checkup *checkup, struct health *health)
 {
-    struct source_config config = {.port_count = checkup->ports.count,
-                                   .snap = SNAP_DEFAULT,
-                                   .max_memory = MAX_MEMORY_LEAST,
-                                   .health = health};
-    memcpy(config.ports, checkup->ports.ports, sizeof config.ports);
+    struct source_config config = {
+        .snap = SNAP_DEFAULT, .max_memory = MAX_MEMORY_LEAST, .health = health};
+    ports_apply(&checkup->ports, &config);
     return config;
 }
 

@@ -13,7 +13,7 @@ enum finding {
 
 struct checkup {
     struct live_config live;
-    struct port_list ports;
+    struct port_choice ports;
     uint64_t listen_ns;
     bool has_bpf;
     bool can_listen;

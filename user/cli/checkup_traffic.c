@@ -11,7 +11,8 @@ static void count_message(void *context, const struct slice *slice)
     if (!(slice->flags & SLICE_MESSAGE_START) || slice->kind == MESSAGE_NETBIOS)
         return;
     health->count[HEALTH_MESSAGES]++;
-    health->count[HEALTH_ENCRYPTED] += slice->kind == MESSAGE_ENCRYPTED;
+    health->count[HEALTH_ENCRYPTED] +=
+        slice->kind == MESSAGE_ENCRYPTED || slice->kind == MESSAGE_TLS;
 }
 
 static void ignore_tick(void *context, uint64_t now_ns)

@@ -10,8 +10,6 @@
 static const struct option_spec doctor_options[] = {
     {"duration", 0, "TIME", option_duration, offsetof(struct checkup, listen_ns),
      "How long to listen for traffic (default: 3s)"},
-    {"port", 0, "N", pipeline_option_port, offsetof(struct checkup, ports),
-     "Look at this TCP port besides 445 and 139; repeatable"},
     {0},
 };
 
@@ -23,12 +21,12 @@ static const struct command_spec doctor_command = {
                    "the ports of a tap. The exit status is 1 if a check fails.",
     .examples = "smbtrace doctor eth1\n"
                 "smbtrace doctor tap0 tap1 --duration 10s",
-    .groups = {{doctor_options, 0}},
+    .groups = {{doctor_options, 0}, {port_options, offsetof(struct checkup, ports)}},
 };
 
 int command_doctor(int argc, char **argv)
 {
-    struct checkup checkup = {.ports = pipeline_defaults.ports, .listen_ns = LISTEN_DEFAULT_NS};
+    struct checkup checkup = {.listen_ns = LISTEN_DEFAULT_NS};
     struct operands names;
     int status;
     if (!options_parse(&doctor_command, argc, argv, &checkup, &names, &status))

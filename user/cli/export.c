@@ -60,6 +60,7 @@ static const struct command_spec export_command = {
                 "tcpdump -i eth1 -U -w - | smbtrace export --reveal clients,shares -",
     .groups = {{export_options, 0},
                {filter_options, FIELD(filter)},
+               {port_options, FIELD(pipeline.ports)},
                {pipeline_options, FIELD(pipeline)}},
 };
 

@@ -184,6 +184,7 @@ static const struct command_spec report_command = {
     .groups = {{report_options, 0},
                {disk_options, FIELD(disk)},
                {filter_options, FIELD(filter)},
+               {port_options, FIELD(pipeline.ports)},
                {pipeline_options, FIELD(pipeline)}},
 };
 

@@ -116,7 +116,6 @@ struct source_config pipeline_source_config(struct pipeline *pipeline)
 {
     const struct pipeline_settings *settings = &pipeline->settings;
     struct source_config config = {
-        .port_count = settings->ports.count,
         .snap = settings->snap,
         .max_memory = settings->max_memory,
         .sink = {.context = pipeline,
@@ -125,7 +124,7 @@ struct source_config pipeline_source_config(struct pipeline *pipeline)
                  .shifted = take_shift},
         .health = &pipeline->health,
     };
-    memcpy(config.ports, settings->ports.ports, sizeof config.ports);
+    ports_apply(&settings->ports, &config);
     return config;
 }
 

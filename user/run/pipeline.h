@@ -4,25 +4,19 @@
 #include "base/options.h"
 #include "op/sink.h"
 #include "privacy/privacy.h"
-#include "source/source.h"
-
-struct port_list {
-    uint16_t ports[SOURCE_MAX_PORTS];
-    size_t count;
-};
+#include "run/ports.h"
 
 struct pipeline_settings {
     const char *key_path; /* NULL means the default place */
     bool makes_no_key;    /* where there is none, one is drawn for this run */
     unsigned reveal;      /* a set of enum reveal */
-    struct port_list ports;
+    struct port_choice ports;
     unsigned snap;
     size_t max_memory;
 };
 
 extern const struct pipeline_settings pipeline_defaults;
 extern const struct option_spec pipeline_options[];
-option_setter pipeline_option_port; /* struct port_list */
 
 struct pipeline;
 

@@ -4,12 +4,9 @@
 #include "privacy/lookup.h"
 #include "run/pipeline.h"
 
-#define PORT_SMB 445
-#define PORT_NETBIOS 139
 #define MAX_MEMORY_MOST ((uint64_t)MEGABYTE << 18)
 
 const struct pipeline_settings pipeline_defaults = {
-    .ports = {{PORT_SMB, PORT_NETBIOS}, 2},
     .snap = SNAP_DEFAULT,
     .max_memory = MAX_MEMORY_DEFAULT,
 };
@@ -20,21 +17,6 @@ static bool add_reveal(void *field, const char *value, struct error *error)
     if (!privacy_parse_reveal(value, &reveal, error))
         return false;
     *(unsigned *)field = reveal ? *(unsigned *)field | reveal : 0;
-    return true;
-}
-
-bool pipeline_option_port(void *field, const char *value, struct error *error)
-{
-    struct port_list *list = field;
-    uint64_t port;
-    if (!units_parse_count(value, &port) || port == 0 || port > UINT16_MAX)
-        return error_set(error, "expected one port number, from 1 to 65535");
-    for (size_t i = 0; i < list->count; i++)
-        if (list->ports[i] == port)
-            return true;
-    if (list->count == SOURCE_MAX_PORTS)
-        return error_set(error, "at most %d ports can be traced", SOURCE_MAX_PORTS);
-    list->ports[list->count++] = (uint16_t)port;
     return true;
 }
 
@@ -67,8 +49,6 @@ const struct option_spec pipeline_options[] = {
      "$XDG_STATE_HOME/smbtrace)"},
     {"reveal", 0, "KINDS", add_reveal, FIELD(reveal),
      "Show names instead of tokens: any of clients,servers,users,shares,files, or all"},
-    {"port", 0, "N", pipeline_option_port, FIELD(ports),
-     "Trace this TCP port besides 445 and 139; repeatable"},
     {"snap", 0, "BYTES", set_snap, FIELD(snap),
      "Keep this much of each message's head, up to 4096; raise it for long paths (default: 512)"},
     {"max-memory", 0, "SIZE", set_max_memory, FIELD(max_memory),

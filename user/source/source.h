@@ -34,6 +34,7 @@ struct pipe_waiter {
 struct source_config {
     uint16_t ports[SOURCE_MAX_PORTS]; /* the servers' TCP ports */
     size_t port_count;
+    unsigned rpc_ports; /* a bit for each of them that carries RPC, and then over UDP too */
     unsigned snap;
     size_t max_memory;
     struct slice_sink sink;

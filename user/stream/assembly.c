@@ -7,6 +7,7 @@
 struct block {
     struct message message;
     struct placed_frame placed;
+    struct block *spill; /* holds the bytes instead, once they have outgrown this block */
     uint16_t capacity;
     uint8_t size_class;
     uint8_t bytes[];
@@ -47,6 +48,8 @@ static struct message message_of(const struct slice *slice)
 
 static void note_progress(struct placed_frame *placed, const struct slice *slice)
 {
+    placed->end = slice->frame_end;
+    placed->frame.length = slice->frame_length;
     placed->frame.last_ns = slice->time_ns;
     placed->frame.packets = slice->packets;
     placed->frame.end_seen =
@@ -61,12 +64,11 @@ static void place(struct placed_frame *placed, struct message *first, const stru
     *placed = (struct placed_frame){
         .frame = {.messages = first,
                   .first_ns = slice->time_ns,
-                  .length = slice->frame_length,
                   .direction = slice->flags & SLICE_TO_CLIENT ? TO_CLIENT : TO_SERVER,
+                  .datagram = slice->flags & SLICE_DATAGRAM,
                   .guessed = slice->flags & SLICE_GUESSED},
         .last_message = first,
         .message_count = 1,
-        .end = slice->frame_end,
         .ack = slice->ack,
     };
     note_progress(placed, slice);
@@ -78,21 +80,36 @@ void assembly_view(struct placed_frame *placed, struct message *message, const s
     place(placed, message, slice);
 }
 
-static struct block *copy_message(struct assembler *assembler, const struct slice *slice)
+static struct block *take_block(struct assembler *assembler, size_t capacity)
 {
-    size_t wanted = slice->head_length > slice->length ? slice->head_length : slice->length;
     for (int i = 0; i < ASSEMBLY_SIZE_CLASSES; i++) {
         struct block *block =
-            wanted <= size_classes[i].capacity ? pool_take(&assembler->pools[i]) : NULL;
+            capacity <= size_classes[i].capacity ? pool_take(&assembler->pools[i]) : NULL;
         if (block) {
             block->size_class = i;
             block->capacity = size_classes[i].capacity;
-            block->message = message_of(slice);
-            block->message.head.bytes = memcpy(block->bytes, slice + 1, slice->length);
+            block->spill = NULL;
             return block;
         }
     }
     return NULL;
+}
+
+static void give_back(struct assembler *assembler, struct block *block)
+{
+    if (block)
+        pool_give(&assembler->pools[block->size_class], block);
+}
+
+static struct block *copy_message(struct assembler *assembler, const struct slice *slice)
+{
+    struct block *block = take_block(
+        assembler, slice->head_length > slice->length ? slice->head_length : slice->length);
+    if (block) {
+        block->message = message_of(slice);
+        block->message.head.bytes = memcpy(block->bytes, slice + 1, slice->length);
+    }
+    return block;
 }
 
 struct placed_frame *assembly_begin(struct assembler *assembler, const struct slice *slice)
@@ -105,14 +122,25 @@ struct placed_frame *assembly_begin(struct assembler *assembler, const struct sl
 }
 
 /* After a dropped slice the bytes do not join up, and the head stays short. */
-static void extend_head(struct block *block, const struct slice *slice)
+static bool extend_head(struct assembler *assembler, struct block *block, const struct slice *slice)
 {
     struct reader *head = &block->message.head;
-    if (offset_in_frame(slice) != block->message.offset + head->size ||
-        slice->length > block->capacity - head->size)
-        return;
-    memcpy(block->bytes + head->size, slice + 1, slice->length);
+    uint32_t offset = slice->flags & SLICE_PLACED ? slice->head_offset
+                                                  : offset_in_frame(slice) - block->message.offset;
+    if (offset != head->size)
+        return true;
+    struct block *holder = block->spill ? block->spill : block;
+    if (head->size + slice->length > holder->capacity) {
+        holder = take_block(assembler, head->size + slice->length);
+        if (!holder)
+            return false;
+        head->bytes = memcpy(holder->bytes, head->bytes, head->size);
+        give_back(assembler, block->spill);
+        block->spill = holder;
+    }
+    memcpy(holder->bytes + head->size, slice + 1, slice->length);
     head->size += slice->length;
+    return true;
 }
 
 bool assembly_add(struct assembler *assembler, struct placed_frame *placed,
@@ -120,8 +148,7 @@ bool assembly_add(struct assembler *assembler, struct placed_frame *placed,
 {
     note_progress(placed, slice);
     if (!(slice->flags & SLICE_MESSAGE_START)) {
-        extend_head((struct block *)placed->last_message, slice);
-        return true;
+        return extend_head(assembler, (struct block *)placed->last_message, slice);
     }
     struct block *block =
         placed->message_count < FRAME_MESSAGES_MOST ? copy_message(assembler, slice) : NULL;
@@ -137,6 +164,7 @@ void assembly_free(struct assembler *assembler, struct placed_frame *placed)
 {
     for (struct message *message = placed->frame.messages, *next; message; message = next) {
         next = message->next;
-        pool_give(&assembler->pools[((struct block *)message)->size_class], message);
+        give_back(assembler, ((struct block *)message)->spill);
+        give_back(assembler, (struct block *)message);
     }
 }

@@ -12,7 +12,11 @@
  *   SMB2 READ response 80, WRITE request 112, IOCTL request 120, IOCTL response 124,
  *   SESSION_SETUP, QUERY_DIRECTORY, QUERY_INFO and CHANGE_NOTIFY response 72;
  *   SMB1 read responses, write requests, ECHO, TRANSACTION and IOCTL: after the parameter words.
- * SMB1 TRANSACTION2 and NT_TRANSACT keep their parameters and data, up to the snap. */
+ * SMB1 TRANSACTION2 and NT_TRANSACT keep their parameters and data, up to the snap.
+ *
+ * An RPC head holds the header with its credentials, and then up to --snap bytes. It ends after the
+ * length word of a READ's or WRITE's data, wherever the cutter could follow the message that far
+ * (cut/rpc.h); in NFSv4 what follows the data and its padding is then a MESSAGE_RPC_REST. */
 struct message {
     struct message *next;
     struct reader head;
@@ -27,6 +31,7 @@ struct frame {
     uint32_t length;  /* without the length field */
     uint32_t packets;
     uint8_t direction; /* enum direction */
+    bool datagram;     /* UDP: it may come twice, or before its request */
     bool end_seen;
     bool guessed; /* found by search, so it may be file data: trust it only if it finds a match */
 };

@@ -101,7 +101,7 @@ static void end_long_waits(struct stream *stream, struct entry *entry)
         timer_stop(stream->waiting, &entry->waiting);
 }
 
-/* A late frame's neighbours have gone ahead already, so it has nothing to wait for. */
+/* A late frame's neighbours have gone ahead already, and a datagram has none, so neither waits. */
 static void complete_late(struct stream *stream, struct entry *entry, struct half *half)
 {
     struct frame_sink *sink = &stream->delivery.sink;
@@ -130,7 +130,13 @@ static struct table_key key_of(const struct slice *slice)
 {
     const struct endpoints *ends = &slice->endpoints;
     return (struct table_key){{slice->connection, (uint64_t)ends->client[3] << 32 | ends->server[3],
-                               (uint64_t)ends->client_port << 16 | ends->server_port}};
+                               (uint64_t)(slice->flags & SLICE_DATAGRAM) << 32 |
+                                   (uint64_t)ends->client_port << 16 | ends->server_port}};
+}
+
+static uint64_t id_of(const struct slice *slice)
+{
+    return slice->connection ^ (slice->flags & SLICE_DATAGRAM);
 }
 
 static struct entry *open_connection(struct stream *stream, const struct slice *slice)
@@ -153,7 +159,7 @@ static struct entry *connection_of(struct stream *stream, const struct slice *sl
                                    enum direction direction)
 {
     struct entry *entry = stream->recent;
-    if (!entry || stream->recent_id != slice->connection) {
+    if (!entry || stream->recent_id != id_of(slice)) {
         entry = table_find(stream->connections, key_of(slice));
         if (entry)
             table_touch(stream->connections, entry, stream->now_ns);
@@ -166,7 +172,7 @@ static struct entry *connection_of(struct stream *stream, const struct slice *sl
     if (!entry && (slice->flags & (SLICE_OPEN | SLICE_FRAME_START)))
         entry = open_connection(stream, slice);
     stream->recent = entry;
-    stream->recent_id = slice->connection;
+    stream->recent_id = id_of(slice);
     return entry;
 }
 
@@ -188,6 +194,11 @@ static struct placed_frame *start_frame(struct stream *stream, struct entry *ent
     struct placed_frame view;
     struct message message;
     assembly_view(&view, &message, slice);
+    if (view.frame.datagram && (slice->flags & SLICE_FRAME_END)) {
+        struct frame_sink *sink = &stream->delivery.sink;
+        sink->frame(sink->context, &entry->exchange.connection, &view.frame);
+        return NULL;
+    }
     bool due = (slice->flags & SLICE_FRAME_END) && !causality_has_waiting(&entry->exchange) &&
                causality_is_due(&entry->exchange, &view);
     struct placed_frame *copy = due ? NULL : begin_copy(stream, slice);
@@ -211,13 +222,14 @@ static void take_frame_slice(struct stream *stream, struct entry *entry, enum di
                              const struct slice *slice)
 {
     struct half *half = &entry->exchange.half[direction];
-    bool late = slice->flags & SLICE_LATE;
+    bool late = slice->flags & (SLICE_LATE | SLICE_DATAGRAM);
     struct placed_frame **building = late ? &half->building_late : &half->building;
     if (slice->flags & SLICE_FRAME_START) {
         /* A frame is still open only if the ring dropped its end. */
         complete(stream, entry, direction, late);
         *building = start_frame(stream, entry, slice);
-    } else if (*building && (*building)->end == slice->frame_end) {
+    } else if (*building && (*building)->end - (*building)->frame.length ==
+                                slice->frame_end - slice->frame_length) {
         if (!assembly_add(&stream->delivery.assembler, *building, slice))
             stream->health->count[HEALTH_EVICTIONS]++;
     } else {

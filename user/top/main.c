@@ -147,6 +147,7 @@ static const struct command_spec command = {
                 "smbtop --format json --view clients --span 1m --sort p99 --count 1",
     .groups = {{options, 0},
                {live_options, FIELD(own.live)},
+               {port_options, FIELD(own.pipeline.ports)},
                {pipeline_options, FIELD(own.pipeline)}},
 };
 
@@ -167,9 +168,9 @@ static const char *find_conflict(const struct settings *settings)
         return "--speed needs -r FILE";
     if (!captures(settings) &&
         (pipeline->key_path || pipeline->reveal || pipeline->snap != pipeline_defaults.snap ||
-         pipeline->ports.count != pipeline_defaults.ports.count ||
+         pipeline->ports.added_count || pipeline->ports.services ||
          pipeline->max_memory != pipeline_defaults.max_memory))
-        return "--reveal, --key, --port, --snap and --max-memory need -i or -r; a sensor takes "
+        return "--reveal, --key, the ports, --snap and --max-memory need -i or -r; a sensor takes "
                "them from 'smbtrace capture'";
     return live_options_conflict(&own->live);
 }

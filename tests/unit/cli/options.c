@@ -16,6 +16,7 @@ static struct settings {
 static const struct command_spec command = {
     .name = "try",
     .groups = {{live_options, offsetof(struct settings, live)},
+               {port_options, offsetof(struct settings, pipeline.ports)},
                {pipeline_options, offsetof(struct settings, pipeline)}},
 };
 
@@ -63,8 +64,11 @@ Test(options, operands_mix_with_options)
 Test(options, ports_and_kinds_add_up)
 {
     cr_assert_eq(parse("--port 4450 --port 445 --reveal users --reveal shares"), 0);
-    cr_expect_eq(settings.pipeline.ports.count, 3);
-    cr_expect_arr_eq(settings.pipeline.ports.ports, ((uint16_t[]){445, 139, 4450}), 6);
+    struct source_config config = {0};
+    ports_apply(&settings.pipeline.ports, &config);
+    cr_expect_eq(config.port_count, 4);
+    cr_expect_eq(config.rpc_ports, 1);
+    cr_expect_arr_eq(config.ports, ((uint16_t[]){2049, 445, 139, 4450}), 8);
     cr_expect_eq(settings.pipeline.reveal, REVEAL_USERS | REVEAL_SHARES);
 }
 

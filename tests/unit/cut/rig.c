@@ -28,7 +28,9 @@ static void take_frame(void *context, struct connection *connection, const struc
                                 .first_id = reader_u8(frame->messages->head, 24)};
     for (const struct message *message = frame->messages; message; message = message->next) {
         seen->messages++;
-        seen->digest = mix(mix(seen->digest, message->kind + 1), message->offset);
+        seen->digest = mix(seen->digest, message->kind + 1);
+        if (message->kind != MESSAGE_RPC_REST) /* whose place depends on the fragments */
+            seen->digest = mix(seen->digest, message->offset);
         for (size_t at = 0; at < message->head.size; at++)
             seen->digest = mix(seen->digest, message->head.bytes[at] + 1);
     }
@@ -69,8 +71,9 @@ static struct rig *create(struct source_config *config)
     rig->slice_file = open_memstream(&rig->slices, &rig->slices_size);
     struct frame_sink sink = {rig, 0, take_frame, take_close};
     rig->stream = stream_create(RIG_MEMORY, sink, &rig->health);
-    *config = (struct source_config){.ports = {445, 139},
-                                     .port_count = 2,
+    *config = (struct source_config){.ports = {445, 139, 2049},
+                                     .port_count = 3,
+                                     .rpc_ports = 1 << 2,
                                      .snap = SNAP_DEFAULT,
                                      .max_memory = RIG_MEMORY,
                                      .sink = {rig, take_slice, take_tick, NULL},

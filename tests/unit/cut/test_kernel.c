@@ -1,17 +1,18 @@
 #include <criterion/criterion.h>
 
 #include "support/chatter.h"
+#include "support/records.h"
 #include "unit/cut/rig.h"
 
-#define CONNECTIONS 12
+#define CONNECTIONS 32
 
-/* Connections from clean to badly damaged. */
+/* SMB and then NFS connections, from clean to badly damaged. */
 static struct traffic connection_number(int number, uint32_t mss)
 {
     struct traffic traffic = traffic_begin(number);
     traffic.client_port += number;
     traffic.mss = mss;
-    chatter_converse(&traffic, 20);
+    (number & 16 ? records_converse : chatter_converse)(&traffic, 20);
     traffic_close(&traffic);
     if (number & 1)
         traffic_resegment(&traffic);
@@ -40,6 +41,7 @@ static void expect_the_native_slices(enum kernel_program program, uint32_t mss, 
             traffic_free(&traffic);
             traffic = traffic_begin(CONNECTIONS + number);
             traffic.client_port += number;
+            traffic.server_port = number & 16 ? 2049 : 445;
             rig_feed(rigs[side], &traffic);
             traffic_free(&traffic);
         }
@@ -82,7 +84,7 @@ Test(kernel, the_socket_filter_gives_the_native_slices)
 Test(kernel, file_contents_never_enter_the_ring)
 {
     struct rig *rig = rig_kernel(KERNEL_XDP);
-    for (int number = 0; number < 16; number++) {
+    for (int number = 0; number < CONNECTIONS; number++) {
         struct traffic traffic = connection_number(number, 1460);
         rig_feed(rig, &traffic);
         traffic_free(&traffic);

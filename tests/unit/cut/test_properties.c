@@ -2,9 +2,10 @@
 #include <criterion/criterion.h>
 
 #include "support/chatter.h"
+#include "support/records.h"
 #include "unit/cut/rig.h"
 
-#define SEEDS 60
+#define SEEDS 100
 
 enum damage {
     RESEGMENTED = 1,
@@ -33,7 +34,7 @@ static void expect_no_harm_from(unsigned damage)
 {
     for (int seed = 0; seed < SEEDS; seed++) {
         struct traffic traffic = traffic_begin(seed);
-        chatter_converse(&traffic, 15);
+        (seed % 2 ? records_converse : chatter_converse)(&traffic, 15);
         traffic_close(&traffic);
         struct rig *clean = rig_run(rig_native(), &traffic);
         cr_assert_geq(clean->frame_count, 30);

@@ -1,0 +1,418 @@
+/* What the cutter knows of ONC RPC and NFS: enough XDR to tell where file data lies.
+ *
+ * The walk copies `take` bytes, and then decides on the last word of them. Each state is named
+ * after that word. Where it cannot follow, it copies on to the snap. */
+#pragma once
+
+#include "cut/common.h"
+
+#define RPC_LAST_FRAGMENT 0x80000000U
+#define RPC_FRAGMENT_MOST (1U << 26)
+#define RPC_AUTH_MOST 400
+#define RPC_HEADER_MOST (24 + 2 * (8 + RPC_AUTH_MOST))
+#define RPC_EVERYTHING 0x7FFFFFFFU
+
+#define RPC_PROGRAM_NFS 100003
+#define RPC_FLAVOR_GSS 6
+#define GSS_INTEGRITY 2
+#define GSS_PRIVACY 3
+#define GSS_CHECKSUM_MOST 128
+
+#define NFS_FILE_HANDLE_MOST 128
+#define NFS_TAG_MOST 256
+
+enum record_state {
+    AT_TYPE,
+    AT_RPC_VERSION,
+    AT_PROGRAM,
+    AT_VERSION,
+    AT_PROCEDURE,
+    AT_CREDENTIAL_FLAVOR,
+    AT_CREDENTIAL_LENGTH,
+    AT_GSS_SERVICE,
+    AT_CALL_VERIFIER_LENGTH,
+    AT_HANDLE_LENGTH,
+    AT_TAG_LENGTH,
+    AT_OPERATION,
+    AT_BITMAP_LENGTH,
+
+    AT_REPLY_STATUS,
+    AT_VERIFIER_FLAVOR,
+    AT_REPLY_VERIFIER_LENGTH,
+    AT_NFS_STATUS,
+    AT_FIRST_RESULT_WORD,
+    AT_V2_DATA_LENGTH,
+    AT_V3_COUNT,
+    AT_V3_DATA_LENGTH,
+    AT_COUNT,
+    AT_FIRST_RESULT,
+    AT_RESULT,
+    AT_ATTRIBUTE_BITMAP_LENGTH,
+
+    AT_OPAQUE_LENGTH,
+    AT_DATA_LENGTH,      /* more of a compound may follow the data */
+    AT_LAST_DATA_LENGTH, /* nothing of use does */
+    AT_END_OF_HEAD,
+    AT_NO_RPC,
+};
+
+enum nfs4_operation {
+    NFS4_ACCESS = 3,
+    NFS4_COMMIT = 5,
+    NFS4_GETATTR = 9,
+    NFS4_GETFH = 10,
+    NFS4_LOOKUP = 15,
+    NFS4_PUTFH = 22,
+    NFS4_PUTPUBFH = 23,
+    NFS4_PUTROOTFH = 24,
+    NFS4_READ = 25,
+    NFS4_RESTOREFH = 31,
+    NFS4_SAVEFH = 32,
+    NFS4_WRITE = 38,
+    NFS4_SEQUENCE = 53,
+    NFS4_READ_PLUS = 68,
+};
+
+/* In `version`, beside NFS's own: what kind of message the walk is in. */
+#define WALK_OTHER_CALL 0
+#define WALK_REPLY 0xFF
+
+CUT_INLINE __u32 xdr_padded(__u32 length)
+{
+    return (smaller(length, RPC_FRAGMENT_MOST) + 3) & ~3U;
+}
+
+CUT_INLINE void walk_on(struct record_walk *walk, enum record_state state, __u32 take)
+{
+    walk->state = state;
+    walk->take = take;
+}
+
+CUT_INLINE void walk_to_snap(struct record_walk *walk)
+{
+    walk_on(walk, AT_END_OF_HEAD, RPC_EVERYTHING);
+}
+
+CUT_INLINE void walk_stop(struct record_walk *walk)
+{
+    walk_on(walk, AT_END_OF_HEAD, 0);
+    walk->skip = RPC_EVERYTHING;
+}
+
+CUT_INLINE void rpc_begin(struct record_walk *walk, bool last_fragment)
+{
+    walk_on(walk, AT_TYPE, 8);
+    walk->skip = 0;
+    walk->copied = 0;
+    walk->allowed = RPC_HEADER_MOST;
+    walk->service = 0;
+    walk->last_fragment = last_fragment;
+    walk->begins_head = false;
+}
+
+/* The snap counts from the end of the header, which the credentials can make long. */
+CUT_INLINE void allow_snap_after(struct record_walk *walk, __u32 header_left, __u32 snap)
+{
+    walk->allowed = smaller(walk->copied + header_left + snap, SNAP_MAX);
+}
+
+CUT_INLINE void follow_arguments(struct record_walk *walk, __u32 snap)
+{
+    __u32 before = xdr_padded(walk->word) + (walk->service == GSS_INTEGRITY ? 8 : 0);
+    allow_snap_after(walk, before, snap);
+    if (walk->service == GSS_PRIVACY)
+        walk_stop(walk);
+    else if (walk->version == 2)
+        walk_on(walk, AT_LAST_DATA_LENGTH, before + 32 + 16);
+    else if (walk->version == 3)
+        walk_on(walk, AT_HANDLE_LENGTH, before + 4);
+    else if (walk->version == 4)
+        walk_on(walk, AT_TAG_LENGTH, before + 4);
+    else
+        walk_to_snap(walk);
+}
+
+/* After an operation comes the next one's number. */
+CUT_INLINE void next_operation(struct record_walk *walk, __u32 rest)
+{
+    walk_on(walk, walk->version == WALK_REPLY ? AT_RESULT : AT_OPERATION, rest + 4);
+}
+
+/* Follows the operations that clients put before a WRITE. */
+CUT_INLINE void follow_operation(struct record_walk *walk)
+{
+    switch (walk->word) {
+    case NFS4_GETFH:
+    case NFS4_PUTPUBFH:
+    case NFS4_PUTROOTFH:
+    case NFS4_RESTOREFH:
+    case NFS4_SAVEFH:
+        next_operation(walk, 0);
+        break;
+    case NFS4_ACCESS:
+        next_operation(walk, 4);
+        break;
+    case NFS4_COMMIT:
+        next_operation(walk, 12);
+        break;
+    case NFS4_READ:
+    case NFS4_READ_PLUS:
+        next_operation(walk, 28);
+        break;
+    case NFS4_SEQUENCE:
+        next_operation(walk, 32);
+        break;
+    case NFS4_PUTFH:
+    case NFS4_LOOKUP:
+        walk_on(walk, AT_OPAQUE_LENGTH, 4);
+        break;
+    case NFS4_GETATTR:
+        walk_on(walk, AT_BITMAP_LENGTH, 4);
+        break;
+    case NFS4_WRITE:
+        walk_on(walk, AT_DATA_LENGTH, 32);
+        break;
+    default:
+        walk_to_snap(walk);
+    }
+}
+
+/* Each result starts with a status. After an error the record ends, and the walk with it. */
+CUT_INLINE void follow_result(struct record_walk *walk)
+{
+    switch (walk->word) {
+    case NFS4_LOOKUP:
+    case NFS4_PUTFH:
+    case NFS4_PUTPUBFH:
+    case NFS4_PUTROOTFH:
+    case NFS4_RESTOREFH:
+    case NFS4_SAVEFH:
+        next_operation(walk, 4);
+        break;
+    case NFS4_ACCESS:
+    case NFS4_COMMIT:
+        next_operation(walk, 4 + 8);
+        break;
+    case NFS4_WRITE:
+        next_operation(walk, 4 + 16);
+        break;
+    case NFS4_SEQUENCE:
+        next_operation(walk, 4 + 36);
+        break;
+    case NFS4_GETFH:
+        walk_on(walk, AT_OPAQUE_LENGTH, 4 + 4);
+        break;
+    case NFS4_GETATTR:
+        walk_on(walk, AT_ATTRIBUTE_BITMAP_LENGTH, 4 + 4);
+        break;
+    case NFS4_READ:
+        walk_on(walk, AT_DATA_LENGTH, 4 + 8);
+        break;
+    case NFS4_READ_PLUS: /* up to the length of its first segment */
+        walk_on(walk, AT_LAST_DATA_LENGTH, 4 + 24);
+        break;
+    default:
+        walk_to_snap(walk);
+    }
+}
+
+CUT_INLINE void follow_call_header(struct record_walk *walk, __u32 snap)
+{
+    __u32 word = walk->word;
+    switch (walk->state) {
+    case AT_RPC_VERSION:
+        walk_on(walk, word == 2 ? AT_PROGRAM : AT_NO_RPC, 4);
+        break;
+    case AT_PROGRAM:
+        walk_on(walk, word == RPC_PROGRAM_NFS ? AT_VERSION : AT_LAST_DATA_LENGTH,
+                word == RPC_PROGRAM_NFS ? 4 : 8);
+        break;
+    case AT_VERSION:
+        walk->kept = word;
+        walk_on(walk, AT_PROCEDURE, 4);
+        break;
+    case AT_PROCEDURE: /* only WRITE and COMPOUND can carry data */
+        walk->version = (walk->kept == 2 && word == 8) || (walk->kept == 3 && word == 7) ||
+                                (walk->kept == 4 && word == 1)
+                            ? walk->kept
+                            : WALK_OTHER_CALL;
+        walk_on(walk, AT_CREDENTIAL_FLAVOR, 4);
+        break;
+    case AT_CREDENTIAL_FLAVOR:
+        walk->kept = word;
+        walk_on(walk, AT_CREDENTIAL_LENGTH, 4);
+        break;
+    case AT_CREDENTIAL_LENGTH:
+        if (walk->kept == RPC_FLAVOR_GSS && word >= 16)
+            walk_on(walk, AT_GSS_SERVICE, 16);
+        else
+            walk_on(walk, AT_CALL_VERIFIER_LENGTH, xdr_padded(word) + 8);
+        walk->kept = word;
+        break;
+    case AT_GSS_SERVICE:
+        walk->service = word;
+        walk_on(walk, AT_CALL_VERIFIER_LENGTH, xdr_padded(walk->kept) - 16 + 8);
+        break;
+    default:
+        follow_arguments(walk, snap);
+    }
+}
+
+/* Whether `length` bytes of data, and perhaps a checksum, end a record with `left` to go. */
+CUT_INLINE bool data_ends_record(const struct record_walk *walk, __u32 length, __u32 left)
+{
+    __u32 slack = walk->service == GSS_INTEGRITY ? GSS_CHECKSUM_MOST : 0;
+    return length && walk->last_fragment && left - xdr_padded(length) <= slack;
+}
+
+CUT_INLINE void follow_reply_header(struct record_walk *walk, __u32 left, __u32 snap)
+{
+    __u32 word = walk->word;
+    switch (walk->state) {
+    case AT_REPLY_STATUS:
+        walk->version = WALK_REPLY;
+        if (word == 1) /* denied */
+            walk_on(walk, AT_LAST_DATA_LENGTH, 12);
+        else
+            walk_on(walk, word == 0 ? AT_VERIFIER_FLAVOR : AT_NO_RPC, 4);
+        break;
+    case AT_VERIFIER_FLAVOR:
+        walk->kept = word;
+        walk_on(walk, AT_REPLY_VERIFIER_LENGTH, 4);
+        break;
+    case AT_REPLY_VERIFIER_LENGTH:
+        allow_snap_after(walk, xdr_padded(word) + 4, snap);
+        walk_on(walk, AT_NFS_STATUS, xdr_padded(word) + 8);
+        break;
+    default:
+        /* Only the call names the service. Under integrity this word is the results' length. */
+        if (walk->kept == RPC_FLAVOR_GSS && word && (word < left || !walk->last_fragment)) {
+            walk->kept = 0;
+            walk->service = GSS_INTEGRITY;
+            walk_on(walk, AT_NFS_STATUS, 8);
+        } else {
+            walk_on(walk, AT_FIRST_RESULT_WORD, 4);
+        }
+    }
+}
+
+/* A reply names neither version nor procedure, so a READ's is told by its shape:
+ *
+ *   v2   type 1, 64 more bytes of attributes, a length that reaches the end
+ *   v3   1 and 84 bytes of attributes, or 0; then count, eof, and the same count as the length
+ *   v4   a tag, the number of results, and a first result that sets the session or the file */
+CUT_INLINE void follow_results(struct record_walk *walk, __u32 left)
+{
+    __u32 word = walk->word;
+    switch (walk->state) {
+    case AT_FIRST_RESULT_WORD:
+        if (word == 1)
+            walk_on(walk, AT_V2_DATA_LENGTH, 68);
+        else if (word <= NFS_TAG_MOST)
+            walk_on(walk, AT_COUNT, xdr_padded(word) + 4);
+        else
+            walk_to_snap(walk);
+        break;
+    case AT_V2_DATA_LENGTH:
+        if (data_ends_record(walk, word, left))
+            walk_stop(walk);
+        else
+            walk_on(walk, AT_V3_COUNT, 20);
+        break;
+    case AT_V3_COUNT:
+        walk->kept = word;
+        walk_on(walk, AT_V3_DATA_LENGTH, 8);
+        break;
+    case AT_V3_DATA_LENGTH:
+        if (word && word == walk->kept &&
+            (!walk->last_fragment || data_ends_record(walk, word, left)))
+            walk_stop(walk);
+        else
+            walk_to_snap(walk);
+        break;
+    case AT_COUNT:
+        walk->kept = word;
+        walk_on(walk, AT_FIRST_RESULT, 4);
+        break;
+    default:
+        if (word <= 1)
+            walk_on(walk, AT_V3_DATA_LENGTH, 4);
+        else if (word == NFS4_SEQUENCE || (word >= NFS4_PUTFH && word <= NFS4_PUTROOTFH))
+            follow_result(walk);
+        else
+            walk_to_snap(walk);
+    }
+}
+
+/* Decides what comes after walk->word, with `left` bytes of the fragment to go. */
+CUT_INLINE void rpc_follow(struct record_walk *walk, __u32 left, __u32 snap)
+{
+    __u32 word = walk->word;
+    __u8 state = walk->state;
+    if (state == AT_TYPE) {
+        walk_on(walk, word == 0 ? AT_RPC_VERSION : word == 1 ? AT_REPLY_STATUS : AT_NO_RPC, 4);
+    } else if (state <= AT_CALL_VERIFIER_LENGTH) {
+        follow_call_header(walk, snap);
+    } else if (state == AT_HANDLE_LENGTH) {
+        walk_on(walk, AT_LAST_DATA_LENGTH, xdr_padded(smaller(word, NFS_FILE_HANDLE_MOST)) + 20);
+    } else if (state == AT_TAG_LENGTH) {
+        next_operation(walk, xdr_padded(word) + 8);
+    } else if (state == AT_OPERATION) {
+        follow_operation(walk);
+    } else if (state == AT_BITMAP_LENGTH) {
+        next_operation(walk, 4 * smaller(word, SNAP_MAX));
+    } else if (state <= AT_NFS_STATUS) {
+        follow_reply_header(walk, left, snap);
+    } else if (state <= AT_FIRST_RESULT) {
+        follow_results(walk, left);
+    } else if (state == AT_RESULT) {
+        follow_result(walk);
+    } else if (state == AT_ATTRIBUTE_BITMAP_LENGTH) {
+        walk_on(walk, AT_OPAQUE_LENGTH, 4 * smaller(word, SNAP_MAX) + 4);
+    } else if (state == AT_OPAQUE_LENGTH) {
+        next_operation(walk, xdr_padded(word));
+    } else if (state == AT_DATA_LENGTH) {
+        next_operation(walk, 0);
+        walk->skip = xdr_padded(word);
+        walk->begins_head = true;
+        walk->copied = 0;
+        walk->allowed = snap;
+    } else {
+        walk_stop(walk);
+    }
+}
+
+/* The 16 bytes from a record mark on: the mark, an xid, the type, and a version or a status. */
+CUT_INLINE bool rpc_looks_like_record(__u32 mark, __u32 type, __u32 third)
+{
+    __u32 length = mark & ~RPC_LAST_FRAGMENT;
+    return length >= 12 && length < RPC_FRAGMENT_MOST &&
+           ((type == 0 && third == 2) || (type == 1 && third <= 1));
+}
+
+CUT_INLINE bool rpc_is_flavor(__u32 flavor)
+{
+    return flavor <= 7;
+}
+
+/* Looks further into a record of which `count` bytes from the mark on are at hand. */
+CUT_INLINE bool rpc_is_plausible(const __u8 *record, __u32 count)
+{
+    if (load_be32(record + 8) == 1) {
+        __u32 flavor = load_be32(record + 16);
+        __u32 length = load_be32(record + 20);
+        return count < 28 || (rpc_is_flavor(flavor) && length <= RPC_AUTH_MOST &&
+                              (flavor || length || load_be32(record + 24) <= 5));
+    }
+    return count < 36 || (load_be32(record + 16) >= 100000 && load_be32(record + 20) <= 4 &&
+                          load_be32(record + 24) < 64 && rpc_is_flavor(load_be32(record + 28)) &&
+                          load_be32(record + 32) <= RPC_AUTH_MOST);
+}
+
+#define TLS_HEADER 5U
+
+/* As a record mark, these bytes would announce a fragment of over 300 MB. */
+CUT_INLINE bool is_tls_record(const __u8 *bytes)
+{
+    return bytes[0] >= 20 && bytes[0] <= 23 && bytes[1] == 3 && bytes[2] <= 4;
+}

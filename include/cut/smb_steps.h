@@ -1,0 +1,211 @@
+/* Walks a cursor through SMB: gathers headers, copies heads and steps over bodies. */
+#pragma once
+
+#include "cut/cursor.h"
+#include "cut/smb.h"
+
+#define SEARCH_WINDOW (LENGTH_FIELD + MAGIC_SIZE)
+
+CUT_INLINE void leave_head(struct cursor *cursor)
+{
+    if (cursor->member == cursor->frame_end)
+        cursor_move(cursor, STAGE_END, cursor->frame_end - 1);
+    else
+        cursor_move(cursor, STAGE_MEMBER, cursor->member);
+}
+
+/* Shifts the view's bytes through the search window, up to a length field with a magic number
+ * behind it. Returns how many it took. */
+CUT_FUNCTION __u32 scan_view(struct work *work, struct cursor *cursor, __u32 count)
+{
+    if (!work || !cursor)
+        return count;
+    __u64 window = cursor->gathered ? *(cut_u64 *)cursor->peek.bytes : ~0ULL;
+    __u32 taken = 0;
+    CUT_LOOP
+    while (taken < SCAN_SIZE && taken < count) {
+        window = window >> 8 | (__u64)work->bytes[WORK_VIEW + taken++] << 56;
+        if ((window & 0xFFFFFFFC000000FFULL) == (__u64)MAGIC_COMPRESSED << 32) {
+            cursor->flags |= CURSOR_FOUND;
+            break;
+        }
+    }
+    *(cut_u64 *)cursor->peek.bytes = window;
+    return taken;
+}
+
+CUT_FUNCTION int step_search(CUT_PACKET *packet, struct work *work, struct cursor *cursor)
+{
+    if (!work || !cursor)
+        return -1;
+    __u32 count = smaller(piece_left(&work->piece, cursor->next), SCAN_SIZE);
+    if (!fetch(packet, work, WORK_VIEW, cursor->next, count))
+        return -1;
+    __u32 taken = scan_view(work, cursor, count);
+    __u32 starts = cursor->gathered ? cursor->segment_starts : 0;
+    starts = starts << 1 | (cursor->next == work->piece.seq);
+    cursor->segment_starts = taken - 1 < SEARCH_WINDOW ? starts << (taken - 1) : 0;
+    /* Where a find spans segments, this is the time of the last of them. */
+    cursor->peek_time_ns = work->piece.time_ns;
+    __u32 seen = cursor->gathered + taken;
+    cursor->gathered = smaller(seen, SEARCH_WINDOW);
+    work->count[CUT_UNFRAMED_BYTES] += seen - cursor->gathered;
+    cursor->next += taken;
+    if (cursor->flags & CURSOR_FOUND) {
+        if (cursor->segment_starts >> (SEARCH_WINDOW - 1))
+            cursor->flags |= CURSOR_FOUND_AT_START;
+        cursor->stage = STAGE_FRAME;
+        cursor->packets = 1;
+    }
+    return 0;
+}
+
+/* Starts the planned message at `start`, with the gathered bytes as the beginning of its head. */
+CUT_INLINE void begin_message(CUT_PACKET *packet, struct work *work, struct cursor *cursor,
+                              __u32 start, const __u32 view_offset, __u32 flags)
+{
+    const struct head_plan *plan = &work->plan;
+    struct slice *slice = frame_slice(packet, work, cursor, start, flags | SLICE_MESSAGE_START);
+    if (cursor->gathered && (flags & SLICE_FRAME_START))
+        slice->time_ns = cursor->peek_time_ns;
+    slice->kind = plan->kind;
+    slice->head_length = plan->head_length;
+    slice->length = smaller(cursor->next - start, plan->head_length);
+    for (__u32 at = 0; at < PEEK_SIZE; at += 8)
+        *(cut_u64 *)&work->bytes[at] = *(cut_u64 *)&work->bytes[WORK_VIEW + view_offset + at];
+    cursor->head_end = start + plan->head_length;
+    cursor->member = plan->next_member ? start + plan->next_member : cursor->frame_end;
+    cursor->andx_command = plan->andx_command;
+    if (seq_before(cursor->next, cursor->head_end))
+        cursor_move(cursor, STAGE_HEAD, cursor->next);
+    else if (cursor->next == cursor->frame_end)
+        end_frame(packet, work, cursor, 0);
+    else
+        leave_head(cursor);
+}
+
+/* File data can look like SMB, above all when a capture is being copied. There, no frame follows
+ * another directly, and the sessions are not this connection's. */
+CUT_FUNCTION int judge_found_frame(CUT_PACKET *packet, struct work *work, struct cursor *cursor)
+{
+    if (!work || !cursor || !work->plan.plausible)
+        return VERDICT_FALSE;
+    const __u32 behind_view = WORK_VIEW + PEEK_SIZE + 8;
+    const __u8 *following = &work->bytes[behind_view];
+    if (piece_left(&work->piece, cursor->frame_end) >= SEARCH_WINDOW) {
+        if (!fetch(packet, work, behind_view, cursor->frame_end, SEARCH_WINDOW))
+            return VERDICT_FALSE;
+        bool is_frame = !following[0] && is_smb_magic(load_le32(following + LENGTH_FIELD));
+        return is_frame || is_netbios_control(following) ? VERDICT_TRUE : VERDICT_FALSE;
+    }
+    if (cursor->session && work->plan.session == cursor->session)
+        return VERDICT_TRUE;
+    bool ends_segment = cursor->frame_end == piece_end(&work->piece);
+    if (cursor->flags & CURSOR_FOUND_AT_START)
+        return ends_segment ? VERDICT_TRUE : VERDICT_GUESS;
+    return ends_segment || (work->plan.bulk && !cursor->session) ? VERDICT_GUESS : VERDICT_FALSE;
+}
+
+CUT_FUNCTION int plan_frame(CUT_PACKET *packet, struct work *work, __u32 raw_possible)
+{
+    (void)packet;
+    return work && smb_plan_frame(&work->plan, view_of(work)->bytes, raw_possible, work->direction,
+                                  CUT_CONFIG(packet).snap);
+}
+
+CUT_FUNCTION int step_frame(CUT_PACKET *packet, struct work *work, struct cursor *cursor)
+{
+    if (!work || !cursor)
+        return -1;
+    const __u8 *field = view_of(work)->bytes;
+    __u32 start = cursor->next - cursor->gathered;
+    __u32 available = view_header(packet, work, cursor);
+    if (!available)
+        return -1;
+    if (!cursor->gathered)
+        cursor->packets = 1;
+    __u32 needed = smb_frame_peek(field, available);
+    if (!gather(work, cursor, available, needed < cursor->gathered ? cursor->gathered : needed))
+        return 0;
+    cursor->frame_start = start;
+    cursor->frame_end = start + LENGTH_FIELD + (load_be32(field) & 0xFFFFFF);
+
+    int verdict =
+        plan_frame(packet, work, cursor->flags & CURSOR_SMB1) ? VERDICT_TRUE : VERDICT_FALSE;
+    if (cursor->flags & CURSOR_FOUND) {
+        verdict = verdict ? judge_found_frame(packet, work, cursor) : VERDICT_FALSE;
+        work->count[CUT_RESYNCS] += verdict != VERDICT_FALSE;
+    } else if (verdict == VERDICT_FALSE) {
+        work->count[CUT_MALFORMED]++;
+    }
+    if (verdict == VERDICT_FALSE) {
+        cursor_move(cursor, STAGE_SEARCH, seq_later(start + 1, work->piece.seq));
+        work->count[CUT_UNFRAMED_BYTES] += cursor->next - start;
+        return 0;
+    }
+    if (verdict == VERDICT_TRUE && work->plan.session)
+        cursor->session = work->plan.session;
+    if (work->plan.kind == MESSAGE_SMB1)
+        cursor->flags |= CURSOR_SMB1;
+    else if (work->plan.kind == MESSAGE_SMB2)
+        cursor->flags &= ~CURSOR_SMB1;
+    begin_message(packet, work, cursor, start + LENGTH_FIELD, LENGTH_FIELD,
+                  SLICE_FRAME_START | (verdict == VERDICT_GUESS ? SLICE_GUESSED : 0));
+    return 0;
+}
+
+CUT_FUNCTION int plan_member(CUT_PACKET *packet, struct work *work, const struct cursor *cursor)
+{
+    (void)packet;
+    if (!work || !cursor)
+        return false;
+    struct head_plan *plan = &work->plan;
+    const __u8 *header = view_of(work)->bytes;
+    __u32 room = cursor->frame_end - cursor->member;
+    __u32 snap = CUT_CONFIG(packet).snap;
+    if (cursor->andx_command == SMB1_NO_ANDX) {
+        smb2_plan(plan, header, room, work->direction, snap);
+        return load_le32(header) == MAGIC_SMB2;
+    }
+    __u32 at = cursor->member - cursor->frame_start - LENGTH_FIELD;
+    smb1_plan_block(plan, header, cursor->andx_command, at, at + room, snap);
+    plan->kind = MESSAGE_SMB1_ANDX;
+    plan->head_length -= at;
+    if (plan->next_member)
+        plan->next_member -= at;
+    return true;
+}
+
+CUT_FUNCTION int step_member(CUT_PACKET *packet, struct work *work, struct cursor *cursor)
+{
+    if (!work || !cursor)
+        return -1;
+    __u32 available = view_header(packet, work, cursor);
+    if (!available)
+        return -1;
+    __u32 needed = cursor->andx_command == SMB1_NO_ANDX ? SMB2_PEEK : SMB1_BLOCK_PEEK;
+    if (!gather(work, cursor, available, smaller(needed, cursor->frame_end - cursor->member)))
+        return 0;
+    if (plan_member(packet, work, cursor)) {
+        begin_message(packet, work, cursor, cursor->member, 0, 0);
+    } else {
+        work->count[CUT_MALFORMED]++;
+        cursor_move(cursor, STAGE_END, cursor->frame_end - 1);
+    }
+    return 0;
+}
+
+CUT_FUNCTION int step_head(CUT_PACKET *packet, struct work *work, struct cursor *cursor)
+{
+    if (!work || !cursor)
+        return -1;
+    __u32 count = smaller(piece_left(&work->piece, cursor->next), cursor->head_end - cursor->next);
+    struct slice *slice = current_slice(packet, work, cursor, cursor->next);
+    if (!fetch(packet, work, slice->length, cursor->next, count))
+        return -1;
+    slice->length += count;
+    cursor->next += count;
+    if (cursor->next == cursor->head_end)
+        leave_head(cursor);
+    return 0;
+}
