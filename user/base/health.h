@@ -43,6 +43,9 @@ enum health_kind {
     X(ENCRYPTED_BYTES, "encrypted_bytes", NOTICE, "Their bytes") \
     X(COMPRESSED, "compressed", NOTICE, "Compressed messages") \
     X(COMPRESSED_BYTES, "compressed_bytes", NOTICE, "Their bytes") \
+    X(REPEATED_RPCS, "repeated_rpcs", NOTICE, "NFS calls and replies that were sent again") \
+    X(CALLBACKS, "callbacks", NOTICE, "Calls from an NFS server to its client") \
+    X(OTHER_RPCS, "other_rpcs", NOTICE, "Calls to other RPC programs on an NFS port") \
     X(NAMES_CUT, "names_cut", NOTICE, "Names that ran past the end of the head") \
     X(NAMES_FORGOTTEN, "names_forgotten", NOTICE, "Revealed names given up for lack of memory") \
     X(UNWRITTEN_OPS, "unwritten_ops", LOSS, "Ops that a full or slow disk kept out of the trace") \

@@ -66,3 +66,13 @@ static inline uint64_t reader_le64(struct reader reader, size_t offset)
         memcpy(&value, reader.bytes + offset, sizeof value);
     return le64toh(value);
 }
+
+static inline uint32_t reader_be32(struct reader reader, size_t offset)
+{
+    return __builtin_bswap32(reader_le32(reader, offset));
+}
+
+static inline uint64_t reader_be64(struct reader reader, size_t offset)
+{
+    return __builtin_bswap64(reader_le64(reader, offset));
+}

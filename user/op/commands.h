@@ -4,7 +4,7 @@
 #include "op/op.h"
 
 /* All indexes lie below these. */
-#define COMMAND_LIMIT 384
+#define COMMAND_LIMIT 400
 #define SUBCOMMAND_LIMIT 384
 
 struct command_info {
@@ -14,7 +14,8 @@ struct command_info {
     uint8_t op_class;
 };
 
-/* Each protocol has one entry "UNKNOWN" for the codes that it does not define. */
+/* Each protocol has one entry "UNKNOWN" for the codes that it does not define. The codes of
+ * NFSv4 are its operations, with NULL (0) and a COMPOUND whose operations are unknown (1). */
 unsigned command_index(enum proto proto, unsigned code);
 
 /* NULL for an index that names nothing. */

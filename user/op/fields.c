@@ -5,11 +5,12 @@
 #include "base/memory.h"
 #include "op/commands.h"
 
-static const char *const protos[PROTO_COUNT] = {"smb1", "smb2"};
+static const char *const protos[PROTO_COUNT] = {"smb1", "smb2", "nfs2", "nfs3", "nfs4"};
 static const char *const classes[CLASS_COUNT] = {"read", "write", "create", "general"};
 static const char *const outcomes[OUTCOME_COUNT] = {"answered", "unanswered", "one-way", "orphan"};
-static const char *const dialects[DIALECT_COUNT] = {"lanman", "nt1",   "2.0.2", "2.1",
-                                                    "3.0",    "3.0.2", "3.1.1"};
+static const char *const dialects[DIALECT_COUNT] = {"lanman", "nt1",    "2.0.2",  "2.1",
+                                                    "3.0",    "3.0.2",  "3.1.1",  "nfs2",
+                                                    "nfs3",   "nfs4.0", "nfs4.1", "nfs4.2"};
 static const char *const share_types[SHARE_TYPE_COUNT] = {"disk", "pipe", "printer"};
 static const char *const create_actions[ACTION_COUNT] = {"superseded", "opened", "created",
                                                          "overwritten"};
@@ -34,14 +35,19 @@ const struct field_info field_info[OP_FIELD_COUNT] = {
         {"proto", FIELD_LABEL,
          "The protocol. SMB 3 is smb2, and an SMB1 NEGOTIATE that is answered in SMB2 is smb1",
          LIST(protos)},
-    [OP_CMD] = {"cmd", FIELD_LABEL, "The command as its specification names it, or UNKNOWN",
+    [OP_CMD] = {"cmd", FIELD_LABEL,
+                "The command as its specification names it, or UNKNOWN. For a COMPOUND, its main "
+                "operation",
                 .label_limit = COMMAND_LIMIT, .label = command_name},
-    [OP_CMD_CODE] = {"cmd_code", FIELD_UNSIGNED, .description = "The command's number on the wire"},
-    [OP_MSG_ID] = {"msg_id", FIELD_UNSIGNED, .description = "The MessageId, or in SMB1 the MID"},
+    [OP_CMD_CODE] = {"cmd_code", FIELD_UNSIGNED,
+                     .description = "The command's number on the wire; in NFS the RPC procedure"},
+    [OP_MSG_ID] = {"msg_id", FIELD_UNSIGNED,
+                   .description = "The MessageId, in SMB1 the MID, in NFS the xid"},
     [OP_CHAIN] = {"chain", FIELD_UNSIGNED,
                   .description = "The place in its compound or AndX chain, from 0"},
     [OP_CLASS] = {"class", FIELD_LABEL, "The kind of work", LIST(classes)},
-    [OP_STATUS] = {"status", FIELD_UNSIGNED, .description = "The final NTSTATUS"},
+    [OP_STATUS] = {"status", FIELD_UNSIGNED,
+                   .description = "The final NTSTATUS, or the NFS status"},
     [OP_OUTCOME] = {"outcome", FIELD_LABEL,
                     "Which messages were seen. A one-way op expects no response, and an orphan is "
                     "a response whose request was not seen",
@@ -67,7 +73,8 @@ const struct field_info field_info[OP_FIELD_COUNT] = {
     [OP_CLIENT] = {"client", FIELD_TOKEN, "The client's address", .token_kind = TOKEN_CLIENT},
     [OP_SERVER] = {"server", FIELD_TOKEN, "The server's address", .token_kind = TOKEN_SERVER},
     [OP_USER] = {"user", FIELD_TOKEN,
-                 "The account name, without domain or realm. Null where the logon did not show it",
+                 "The account name, without domain or realm. Null where the logon did not show it. "
+                 "In NFS the uid",
                  .token_kind = TOKEN_USER},
     [OP_SESSION] = {"session", FIELD_TOKEN, "The session, the same on all its channels",
                     .token_kind = TOKEN_SESSION},
@@ -76,7 +83,8 @@ const struct field_info field_info[OP_FIELD_COUNT] = {
     [OP_SHARE] = {"share", FIELD_TOKEN, "The share's name, without the server's",
                   .token_kind = TOKEN_SHARE},
     [OP_HANDLE] = {"handle", FIELD_TOKEN, "One open of a file", .token_kind = TOKEN_HANDLE},
-    [OP_FILE] = {"file", FIELD_TOKEN, "The path of the file or folder within its share",
+    [OP_FILE] = {"file", FIELD_TOKEN,
+                 "The path of the file or folder within its share; in NFS its file handle",
                  .token_kind = TOKEN_FILE},
     [OP_DIR] = {"dir", FIELD_TOKEN,
                 "The folder that holds it, equal to that folder's own file token. Null for the "
@@ -105,11 +113,13 @@ const struct field_info field_info[OP_FIELD_COUNT] = {
                     "The connection's dialect; lanman is anything before NT LM 0.12",
                     LIST(dialects)},
     [OP_SHARE_TYPE] = {"share_type", FIELD_LABEL, "What the share serves", LIST(share_types)},
-    [OP_FILE_SIZE] = {"file_size", FIELD_UNSIGNED,
-                      .description = "The file's size in bytes at the open, and at the close as "
-                                     "the server gives it or else as that open left it"},
+    [OP_FILE_SIZE] =
+        {"file_size", FIELD_UNSIGNED,
+         .description =
+             "The file's size in bytes at the open, and at the close as "
+             "the server gives it or else as that open left it. In NFS, as any reply gives it"},
     [OP_CREATE_ACTION] = {"create_action", FIELD_LABEL, "What an open did", LIST(create_actions)},
-    [OP_IS_DIR] = {"is_dir", FIELD_BOOLEAN, .description = "The open is of a folder"},
+    [OP_IS_DIR] = {"is_dir", FIELD_BOOLEAN, .description = "The file is a folder"},
     [OP_OPLOCK_ASKED] = {"oplock_asked", FIELD_LABEL,
                          "The oplock or lease that an open asks for, named as in oplock",
                          LIST(oplocks)},
@@ -126,7 +136,8 @@ const struct field_info field_info[OP_FIELD_COUNT] = {
     [OP_NEW_SIZE] = {"new_size", FIELD_UNSIGNED,
                      .description = "The size in bytes that the file is set to"},
     [OP_RENAME_TO] = {"rename_to", FIELD_TOKEN,
-                      "The new path of a rename, equal to the file token of later opens",
+                      "The new path of a rename, equal to the file token of later opens. In NFS "
+                      "the file that it replaces",
                       .token_kind = TOKEN_FILE},
     [OP_RECONNECT] = {"reconnect", FIELD_BOOLEAN,
                       .description = "The open resumes a durable handle"},
@@ -142,6 +153,9 @@ const struct field_info field_info[OP_FIELD_COUNT] = {
     [OP_NAME_CUT] = {"name_cut", FIELD_BOOLEAN,
                      .description = "The name ran past the bytes kept of its message, so its token "
                                     "stands for its start and its length"},
+    [OP_NAME] = {"name", FIELD_TOKEN,
+                 "In NFS, the name of the file within dir. Letter case matters",
+                 .token_kind = TOKEN_NAME},
 };
 
 bool field_by_name(const char *name, enum op_field *field)

@@ -52,12 +52,16 @@ enum op_field {
     OP_SIGNED,
     OP_PACKETS, /* of the request's and the final response's frames */
     OP_NAME_CUT,
+    OP_NAME, /* NFS: the entry in OP_DIR */
     OP_FIELD_COUNT,
 };
 
 enum proto {
     PROTO_SMB1,
     PROTO_SMB2,
+    PROTO_NFS2,
+    PROTO_NFS3,
+    PROTO_NFS4,
     PROTO_COUNT,
 };
 
@@ -85,6 +89,11 @@ enum dialect {
     DIALECT_3_0,
     DIALECT_3_0_2,
     DIALECT_3_1_1,
+    DIALECT_NFS2,
+    DIALECT_NFS3,
+    DIALECT_NFS4_0,
+    DIALECT_NFS4_1,
+    DIALECT_NFS4_2,
     DIALECT_COUNT,
 };
 
@@ -118,6 +127,11 @@ struct op {
     uint64_t end_ns; /* when it ended or was given up, which decides its window */
     uint64_t value[OP_FIELD_COUNT];
 };
+
+static inline bool proto_is_nfs(uint64_t proto)
+{
+    return proto >= PROTO_NFS2 && proto <= PROTO_NFS4;
+}
 
 static inline bool op_has(const struct op *op, enum op_field field)
 {

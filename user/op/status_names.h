@@ -1,4 +1,6 @@
-/* The names of the NTSTATUS values that file servers send, without "STATUS_". */
+/* The names of the NTSTATUS values that file servers send, without "STATUS_", and of NFS's.
+ * No failure of one protocol has the number of another's, so a status needs no protocol beside it.
+ */
 #pragma once
 
 #include <stdint.h>

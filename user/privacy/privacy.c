@@ -94,6 +94,7 @@ unsigned privacy_reveal_of(enum token_kind kind)
         [TOKEN_CLIENT] = REVEAL_CLIENTS, [TOKEN_SERVER] = REVEAL_SERVERS,
         [TOKEN_USER] = REVEAL_USERS,     [TOKEN_SHARE] = REVEAL_SHARES,
         [TOKEN_FILE] = REVEAL_FILES,     [TOKEN_EXT] = REVEAL_FILES,
+        [TOKEN_NAME] = REVEAL_FILES,
     };
     return reveal[kind];
 }

@@ -24,6 +24,7 @@ enum token_kind {
     TOKEN_FILE, /* folders too: a file's `dir` is its folder's `file` */
     TOKEN_EXT,
     TOKEN_LEASE,
+    TOKEN_NAME, /* of an entry in an NFS folder */
     TOKEN_KIND_COUNT,
 };
 

@@ -37,7 +37,7 @@ static void negotiate_response(const struct smb2_message *message, struct reques
     const struct context *context = message->context;
     const uint64_t guid[] = {reader_le64(message->body, 8), reader_le64(message->body, 16)};
 
-    for (enum dialect dialect = DIALECT_2_0_2; dialect < DIALECT_COUNT; dialect++) {
+    for (enum dialect dialect = DIALECT_2_0_2; dialect <= DIALECT_3_1_1; dialect++) {
         if (dialect_numbers[dialect] == reader_le16(message->body, 4))
             context_set_dialect(context, &request->op, dialect);
     }
