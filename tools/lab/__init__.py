@@ -1,1 +1,1 @@
-"""Real SMB traffic behind a mirror port, in private network namespaces. See docs/testing.md."""
+"""Real SMB and NFS traffic behind a mirror port, in network namespaces. See docs/testing.md."""

@@ -60,7 +60,8 @@ def record(arguments: argparse.Namespace) -> None:
           Recorder(lab, arguments.file) as recorder):
         counts = run_workloads(lab, arguments.workloads)
         recorder.stop()
-    counts_path(arguments.file).write_text(as_json(counts))
+    if counts:  # only Samba keeps any
+        counts_path(arguments.file).write_text(as_json(counts))
 
 
 def parse_arguments() -> argparse.Namespace:

@@ -1,8 +1,9 @@
-"""The whole lab: clients, a Samba server, and a mirror of the server's port."""
+"""The whole lab: clients, a server with Samba and nfs-ganesha, and a mirror of the server's port."""
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from .ganesha import Ganesha
 from .samba import PASSWORD, SHARES, Samba
 from .system import LabError, Namespace, Word
 from .tap import Tap
@@ -44,6 +45,7 @@ class Lab(Tap):
         self.server = self.feed
         self.client_count = clients
         self.samba = Samba(self.server, self.folder / "samba")
+        self.ganesha = Ganesha(self.server, self.folder / "ganesha")  # started by the first mount
         self.local = self.folder / "local"  # the clients' own files
 
     def client_namespace(self, number: int) -> Namespace:

@@ -28,13 +28,17 @@ PORT_STEP_PER_LAP = 1009
 
 
 class Recorder(Daemon):
-    """Writes the TCP frames of tap0 to a pcap file, compressed if its name ends in .gz."""
+    """Writes the TCP frames of tap0 to a pcap file, compressed if its name ends in .gz.
 
-    def __init__(self, tap: Tap, path: Path) -> None:
-        super().__init__(tap, ready="listening on")
+    `at_server` records the server's own port: there a frame has its time before it has an effect.
+    """
+
+    def __init__(self, tap: Tap, path: Path, *, at_server: bool = False) -> None:
+        super().__init__(tap, ready="listening on", namespace=tap.feed if at_server else None)
+        interface = "eth0" if at_server else tap.interfaces[0]
         self.path = path
         self.raw = self.folder / "raw.pcap"
-        self.command = ["tcpdump", "-i", tap.interfaces[0], "-B", BUFFER_KIB, "-Z", "root",
+        self.command = ["tcpdump", "-i", interface, "-B", BUFFER_KIB, "-Z", "root",
                         "--time-stamp-precision=nano", "-w", self.raw, "tcp"]
 
     def stop(self) -> None:

@@ -1,5 +1,6 @@
 """Commands, waiting and network namespaces."""
 import contextlib
+import ctypes
 import json
 import os
 import secrets
@@ -21,6 +22,7 @@ NAME_PREFIX = "smblab-"
 NAMESPACE_FOLDER = Path("/run/netns")
 COMMAND_SECONDS = 300.0
 POLL_SECONDS = 0.02
+CLONE_NEWNET = 0x40000000
 STOP_SIGNALS = {signal.SIGINT, signal.SIGTERM, signal.SIGHUP}
 
 # Debian leaves these out of the path after `su` and for ordinary users.
@@ -76,6 +78,11 @@ def uninterrupted() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
+def _join_network(descriptor: int) -> None:
+    if ctypes.CDLL(None, use_errno=True).setns(descriptor, CLONE_NEWNET):
+        raise LabError(f"cannot enter a network namespace: {os.strerror(ctypes.get_errno())}")
+
+
 @dataclass(frozen=True)
 class Namespace:
     name: str
@@ -102,6 +109,17 @@ class Namespace:
 
     def pids(self) -> list[int]:
         return [int(pid) for pid in run("ip", "netns", "pids", self.name).stdout.split()]
+
+    @contextlib.contextmanager
+    def entered(self) -> Iterator[None]:
+        """Moves this thread inside. The sockets that it makes there stay there."""
+        with (open("/proc/thread-self/ns/net", "rb") as home,
+              open(NAMESPACE_FOLDER / self.name, "rb") as inside):
+            try:
+                _join_network(inside.fileno())
+                yield
+            finally:
+                _join_network(home.fileno())
 
     def command(self, *words: Word) -> list[str]:
         # Unlike `ip netns exec`, nsenter leaves the mounts alone.

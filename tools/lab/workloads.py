@@ -11,6 +11,7 @@ from pathlib import Path
 
 from .file_use import file_use
 from .network import Client, Lab
+from .nfs_workloads import nfs_bulk, nfs_office
 from .recording import BUNDLED
 from .system import LabError
 from .trouble import troubled
@@ -141,4 +142,5 @@ WORKLOADS: dict[str, Callable[[Lab], None]] = {
     "bulk": bulk, "small-files": small_files, "capture-copy": capture_copy,
     "compounds": compounds, "opens": opens, "netbench": netbench, "office": office,
     "transfers": transfers, "trouble": trouble, "file-use": file_use,
+    "nfs-bulk": nfs_bulk, "nfs-office": nfs_office,
 }
