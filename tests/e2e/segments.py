@@ -7,7 +7,7 @@ from typing import NamedTuple
 from packets import packets_of
 
 FIN, SYN, RST, ACK = 1, 2, 4, 16
-SERVER_PORTS = (445, 139)
+SERVER_PORTS = (445, 139, 2049)
 SEQUENCE_SPACE = 2**32
 
 
@@ -64,7 +64,7 @@ def segments_of(recording):
 
 
 def frames_of(segments):
-    """For each NetBIOS frame: its segments, its first sequence number and its bytes."""
+    """For each NetBIOS frame or RPC record: its segments, first sequence number and bytes."""
     flows = defaultdict(list)
     for s in segments:
         if s.data:

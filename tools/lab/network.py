@@ -1,4 +1,4 @@
-"""The whole lab: clients, a server with Samba and nfs-ganesha, and a mirror of the server's port."""
+"""The whole lab: clients, a Samba and nfs-ganesha server, and a mirror of the server's port."""
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass

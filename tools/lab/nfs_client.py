@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from ctypes import byref, c_char_p, c_uint64, c_void_p
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from .ganesha import EXPORT
 from .network import FIRST_CLIENT_HOST, SERVER_HOST, Lab, address
@@ -17,7 +16,7 @@ TIMEOUT_MS = 30_000
 # libnfs 4.0 encodes a whole NFSv4 call, data included, into 4 KiB.
 V4_WRITE_MOST = 3584
 # struct nfs_stat_64 is an array of 64-bit words.
-STAT_WORDS, STAT_SIZE, STAT_MTIME, STAT_MTIME_NSEC = 17, 7, 11, 14
+STAT_WORDS, STAT_SIZE = 17, 7
 
 
 @dataclass(frozen=True)
@@ -32,11 +31,6 @@ class NfsClient:
     @property
     def address(self) -> str:
         return address(FIRST_CLIENT_HOST + self.number, self.ipv6)
-
-
-class Attributes(NamedTuple):
-    size: int
-    modified_ns: int
 
 
 class _Entry(ctypes.Structure):
@@ -103,10 +97,10 @@ class Mount:
                 raise LabError(f"a write at {offset} fell short")
         self.call("fsync", handle)
 
-    def stat(self, file: str | c_void_p) -> Attributes:
+    def size_of(self, file: str | c_void_p) -> int:
         words = (c_uint64 * STAT_WORDS)()
         self.call("stat64" if isinstance(file, str) else "fstat64", file, words)
-        return Attributes(words[STAT_SIZE], words[STAT_MTIME] * 10**9 + words[STAT_MTIME_NSEC])
+        return int(words[STAT_SIZE])
 
     def names_in(self, path: str) -> list[str]:
         folder, names = c_void_p(), []

@@ -43,10 +43,10 @@ def desk_work(mount: Mount, folder: str, stem: str = "draft", text: bytes = b"sa
     mount.call("symlink", f"{stem}-final.txt", f"{folder}/{stem}-soft")
     mount.call("readlink", f"{folder}/{stem}-soft", scratch, SCRATCH_BYTES)
     mount.call("statvfs", folder, scratch)
-    if mount.stat(final).size != 100:
+    if mount.size_of(final) != 100:
         raise LabError(f"{final} was not truncated")
     try:
-        mount.stat(f"{folder}/{stem}-missing")
+        mount.size_of(f"{folder}/{stem}-missing")
     except LabError as error:
         if "NOENT" not in str(error):
             raise
