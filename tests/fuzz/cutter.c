@@ -109,12 +109,6 @@ static void check_closed(void *context, struct connection *connection, uint64_t 
     ((struct run *)context)->closed++;
 }
 
-static void put_be(uint8_t *at, size_t width, uint32_t value)
-{
-    for (; width--; value >>= 8)
-        at[width] = (uint8_t)value;
-}
-
 static void put_headers(uint8_t *ip, struct run *run, struct reader step, uint32_t length)
 {
     unsigned direction = reader_u8(step, STEP_FLOW) & 1;
@@ -128,14 +122,14 @@ static void put_headers(uint8_t *ip, struct run *run, struct reader step, uint32
 
     uint8_t *tcp = ip + 20;
     ip[0] = 0x45;
-    put_be(ip + 2, 2, HEADERS + length);
+    fuzz_put_be(ip + 2, 2, HEADERS + length);
     ip[9] = 6;
-    put_be(ip + 12 + 4 * direction, 4, 0xC000020B);
-    put_be(ip + 16 - 4 * direction, 4, 0xC0000201);
-    put_be(tcp + 2 * direction, 2, FIRST_CLIENT_PORT + connection);
-    put_be(tcp + 2 - 2 * direction, 2, 445);
-    put_be(tcp + 4, 4, seq);
-    put_be(tcp + 8, 4, sides[!direction].high + (int16_t)reader_le16(step, STEP_ACK));
+    fuzz_put_be(ip + 12 + 4 * direction, 4, 0xC000020B);
+    fuzz_put_be(ip + 16 - 4 * direction, 4, 0xC0000201);
+    fuzz_put_be(tcp + 2 * direction, 2, FIRST_CLIENT_PORT + connection);
+    fuzz_put_be(tcp + 2 - 2 * direction, 2, 445);
+    fuzz_put_be(tcp + 4, 4, seq);
+    fuzz_put_be(tcp + 8, 4, sides[!direction].high + (int16_t)reader_le16(step, STEP_ACK));
     tcp[12] = 0x50;
     tcp[13] = flags;
 }

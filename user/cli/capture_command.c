@@ -90,7 +90,7 @@ static const struct command_spec capture_command = {
     .usage = "-i IFACE [-i IFACE]... --out DIR [OPTION]...\n"
              "-r FILE... --out DIR [OPTION]...",
     .description =
-        "Trace SMB traffic. Every operation goes to Parquet files under DIR/trace, and a "
+        "Trace SMB and NFS traffic. Every operation goes to Parquet files under DIR/trace, and a "
         "JSON dump of each window to DIR/windows. "
         "SIGINT (Ctrl-C) and SIGTERM write the last window and end the capture.",
     .examples = "smbtrace capture -i eth1 --out archive\n"

@@ -26,8 +26,8 @@ static int print_overview(void)
     puts("Usage: smbtrace COMMAND [OPTION]...\n"
          "       smbtrace help [COMMAND]\n"
          "       smbtrace --version\n\n"
-         "A passive tracer for SMB file servers. Names and addresses become keyed tokens,\n"
-         "and file contents are never kept.\n\n"
+         "A passive tracer for SMB and NFS file servers. Names and addresses become keyed\n"
+         "tokens, and file contents are never kept.\n\n"
          "Commands:");
     for (size_t i = 0; i < COUNT_OF(commands); i++)
         printf("  %-9s %s\n", commands[i].name, commands[i].summary);

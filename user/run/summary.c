@@ -69,21 +69,24 @@ static const struct {
     bool (*applies)(const uint64_t *count);
     const char *text;
 } warnings[] = {
-    {saw_no_packets, "no SMB traffic: no packets at all were seen; check the interface, and the "
-                     "mirror or tap that feeds it"},
+    {saw_no_packets,
+     "no SMB traffic, nor NFS: no packets at all were seen; check the interface, and the "
+     "mirror or tap that feeds it"},
     {saw_other_ports_only,
-     "no SMB traffic: no packet was on a traced TCP port; check what is mirrored, or add the "
-     "server's port with --port (SMB over QUIC or RDMA cannot be traced)"},
-    {saw_no_messages, "no SMB traffic: the packets on the traced ports held no start of an SMB "
-                      "message; the connections were idle, or carry another protocol"},
+     "no SMB traffic, nor NFS: no packet was on a traced port; check what is mirrored, or add the "
+     "server's port with --port or --nfs-port (SMB over QUIC or RDMA cannot be traced)"},
+    {saw_no_messages,
+     "no SMB traffic, nor NFS: the packets on the traced ports held no start of an SMB or RPC "
+     "message; the connections were idle, or carry another protocol"},
     {lacks_responses,
      "one direction only: the servers' packets are missing, so requests stay unanswered; mirror "
      "both directions, give both ports of the tap, or on the server itself use --engine socket"},
     {lacks_requests,
      "one direction only: the clients' packets are missing, so responses are orphans; mirror "
      "both directions, give both ports of the tap, or on a client itself use --engine socket"},
-    {is_encrypted, "most messages are encrypted (SMB 3 encryption): they are counted, but their "
-                   "operations cannot be seen"},
+    {is_encrypted,
+     "most messages are encrypted (SMB 3 encryption, krb5p or TLS): they are counted, but their "
+     "operations cannot be seen"},
     {is_compressed, "most messages are compressed (SMB 3.1.1 compression): they are counted, but "
                     "their operations cannot be seen"},
     {is_snapped,

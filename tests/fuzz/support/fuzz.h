@@ -20,3 +20,9 @@ uint64_t fuzz_step_time(uint64_t now_ns, uint8_t choice);
 
 /* An allocation of exactly that size, so that ASan sees any read beyond it. */
 uint8_t *fuzz_copy(struct reader bytes);
+
+static inline void fuzz_put_be(uint8_t *at, size_t width, uint32_t value)
+{
+    for (; width--; value >>= 8)
+        at[width] = (uint8_t)value;
+}

@@ -1,4 +1,4 @@
-/* Swartz's groups of commands, for SMB1 and SMB2. Every op is in exactly one. */
+/* Swartz's groups of commands, for every protocol. Every op is in exactly one. */
 #pragma once
 
 #include "analysis/study.h"

@@ -69,17 +69,45 @@ static uint64_t ops_of_protocol(const struct mix *mix, unsigned proto)
     return ops;
 }
 
+static const struct column protocol_columns[PROTO_COUNT][2] = {
+#define PROTOCOL(id, label) \
+    { \
+        {id, label, UNIT_COUNT, false}, \
+        { \
+            id "_fraction", "Of " label, UNIT_FRACTION, false \
+        } \
+    }
+    PROTOCOL("smb1", "SMB1"), PROTOCOL("smb2", "SMB2"), PROTOCOL("nfs2", "NFS2"),
+    PROTOCOL("nfs3", "NFS3"), PROTOCOL("nfs4", "NFS4"),
+#undef PROTOCOL
+};
+
+/* The study sets SMB1 beside SMB2, so either brings the other. */
+static bool is_shown(const struct mix *mix, unsigned proto)
+{
+    if (proto > PROTO_SMB2)
+        return ops_of_protocol(mix, proto) > 0;
+    return ops_of_protocol(mix, PROTO_SMB1) || ops_of_protocol(mix, PROTO_SMB2);
+}
+
+/* Adds the first `each` columns of every protocol that is shown, and returns the new count. */
+static size_t add_protocol_columns(const struct mix *mix, size_t each, struct column *columns,
+                                   size_t count)
+{
+    for (unsigned proto = 0; proto < PROTO_COUNT; proto++) {
+        for (size_t i = 0; i < each && is_shown(mix, proto); i++)
+            columns[count++] = protocol_columns[proto][i];
+    }
+    return count;
+}
+
 static void fill_protocols(const struct workload *workload, json_t *section)
 {
-    static const struct column columns[] = {{"class", "Class", UNIT_TEXT, false},
-                                            {"smb1", "SMB1", UNIT_COUNT, false},
-                                            {"smb1_fraction", "Of SMB1", UNIT_FRACTION, false},
-                                            {"smb2", "SMB2", UNIT_COUNT, false},
-                                            {"smb2_fraction", "Of SMB2", UNIT_FRACTION, false},
-                                            {"ops", "Both", UNIT_COUNT, false},
-                                            {"fraction", "Of all", UNIT_FRACTION, true}};
-    json_t *table =
-        section_table(section, "protocols", "Classes by protocol", columns, COUNT_OF(columns));
+    struct column columns[3 + 2 * PROTO_COUNT] = {{"class", "Class", UNIT_TEXT, false}};
+    size_t width = add_protocol_columns(&workload->mix, 2, columns, 1);
+    columns[width++] = (struct column){"ops", "All", UNIT_COUNT, false};
+    columns[width++] = (struct column){"fraction", "Of all", UNIT_FRACTION, true};
+    json_t *table = section_table(section, "protocols", "Classes by protocol", columns, width);
     for (int place = workload->context->from_dumps ? GROUP_COUNT : 0; place <= GROUP_COUNT;
          place++) {
         bool is_sum = place == GROUP_COUNT;
@@ -87,11 +115,13 @@ static void fill_protocols(const struct workload *workload, json_t *section)
         uint64_t ops = is_sum ? workload->ops : workload->groups[group].ops;
         json_t *row = table_row(table);
         row_text(row, "class", is_sum ? "all" : workload_group_name(group));
-        for (unsigned proto = PROTO_SMB1; proto <= PROTO_SMB2; proto++) {
+        for (unsigned proto = 0; proto < PROTO_COUNT; proto++) {
+            if (!is_shown(&workload->mix, proto))
+                continue;
             uint64_t whole = ops_of_protocol(&workload->mix, proto);
             uint64_t count = is_sum ? whole : workload->mix.protocols[proto][group];
-            row_number(row, columns[1 + 2 * proto].id, (double)count);
-            row_number(row, columns[2 + 2 * proto].id, share_of(count, whole));
+            row_number(row, protocol_columns[proto][0].id, (double)count);
+            row_number(row, protocol_columns[proto][1].id, share_of(count, whole));
         }
         row_number(row, "ops", (double)ops);
         row_number(row, "fraction", share_of(ops, workload->ops));
@@ -175,20 +205,22 @@ static void fill_protection(const struct workload *workload, json_t *section)
 
 static void fill_parts(const struct workload *workload, json_t *section)
 {
-    static const struct column columns[] = {
+    struct column columns[GROUP_COUNT + PROTO_COUNT] = {
         {"general", "General", UNIT_COUNT, false}, {"create", "Create", UNIT_COUNT, false},
         {"read", "Read", UNIT_COUNT, false},       {"write", "Write", UNIT_COUNT, false},
-        {"pipes", "Pipes", UNIT_COUNT, false},     {"smb1", "SMB1", UNIT_COUNT, false},
-        {"smb2", "SMB2", UNIT_COUNT, false}};
+        {"pipes", "Pipes", UNIT_COUNT, false},
+    };
     json_t *table = breakdown_table(workload, section, "by", "Classes and protocols", columns,
-                                    COUNT_OF(columns));
+                                    add_protocol_columns(&workload->mix, 1, columns, GROUP_COUNT));
     for (size_t place = 0; table && place < workload->by.rows.count; place++) {
         const struct part *part = breakdown_part(workload, place);
         json_t *row = breakdown_row(workload, table, place);
         for (unsigned group = 0; group < GROUP_COUNT; group++)
             row_number(row, workload_group_name(group), (double)part->groups[group].ops);
-        for (unsigned proto = PROTO_SMB1; proto <= PROTO_SMB2; proto++)
-            row_number(row, field_label(OP_PROTO, proto), (double)part->protocols[proto]);
+        for (unsigned proto = 0; proto < PROTO_COUNT; proto++) {
+            if (is_shown(&workload->mix, proto))
+                row_number(row, field_label(OP_PROTO, proto), (double)part->protocols[proto]);
+        }
     }
 }
 
