@@ -1,10 +1,12 @@
 /* Follows opens and files through the ops, and tells of them in request order.
  *
- * An access is an open of a file, its I/O and its close. A file is a path on a server. It stays the
- * same through renames, and ends with the last close after its deletion. An unknown token is 0. */
+ * An access is an open of a file, its I/O and its close. A file is a path or an NFS file handle on
+ * a server. It stays the same through renames, and ends with the last close after its deletion.
+ * Where NFS shows no open, one is inferred. An unknown token is 0. */
 #pragma once
 
 #include "analysis/file_steps.h"
+#include "analysis/inference_settings.h"
 
 #define ACCESS_FIELD(name) (UINT64_C(1) << OP_##name)
 #define ACCESS_FIELDS \
@@ -15,25 +17,34 @@
      ACCESS_FIELD(FILE) | ACCESS_FIELD(EXT) | ACCESS_FIELD(ERROR) | ACCESS_FIELD(SHARE_TYPE) | \
      ACCESS_FIELD(FILE_SIZE) | ACCESS_FIELD(CREATE_ACTION) | ACCESS_FIELD(IS_DIR) | \
      ACCESS_FIELD(DELETE) | ACCESS_FIELD(NEW_SIZE) | ACCESS_FIELD(RENAME_TO) | \
-     ACCESS_FIELD(RECONNECT))
+     ACCESS_FIELD(RECONNECT) | ACCESS_FIELD(PROTO))
 
 struct tracked_file {
-    uint64_t name;      /* its key in the tracker, or 0 once another file has taken it */
-    uint64_t born_ns;   /* its creation or latest truncation, where `born` */
-    uint64_t closed_ns; /* its latest close */
-    uint32_t serial;    /* from 1, in the order of first opens */
-    uint32_t opens;
-    uint32_t open_now;
-    bool born;
-    bool empty; /* nothing was put into it since born_ns */
-    bool doomed;
-    bool lost;       /* it was gone before its end was seen */
+    uint64_t name;              /* its key in the tracker, or 0 once another file has taken it */
+    uint64_t born_ns;           /* its creation or latest truncation, where `born` */
+    uint64_t closed_ns;         /* its latest close */
+    uint32_t serial;            /* from 1, in the order of first opens */
+    uint32_t opens;             /* of which access_is_of_data() holds */
+    uint32_t open_now;          /* real opens */
+    uint32_t inferred_now : 28; /* these may have ended already, which only time will show */
+    bool born : 1;
+    bool empty : 1; /* nothing was put into it since born_ns */
+    bool doomed : 1;
+    bool lost : 1;   /* it was gone before its end was seen */
     uint64_t note[]; /* the sink's own, zeroed at first */
 };
 
 enum access_end {
     ACCESS_CLOSED, /* by a close, a tree disconnect or a logoff */
     ACCESS_CUT,    /* no close was seen, and there is no duration */
+};
+
+enum access_kind {
+    ACCESS_REAL,
+    ACCESS_INFERRED, /* from reads alone, or from writes alone */
+    ACCESS_CACHED,   /* inferred: a read from the client's cache, without I/O */
+    ACCESS_FOLDER,   /* inferred: the listing or the making of a folder, without I/O */
+    ACCESS_KINDS,
 };
 
 struct access {
@@ -51,9 +62,21 @@ struct access {
     uint64_t run_bytes;   /* of the latest run */
     uint64_t next_offset; /* where that ends */
     enum access_end end;
+    enum access_kind kind;
     bool has_unknown_io;
-    bool inferred; /* the protocol has no opens; never for SMB */
+    bool changes; /* it began by creating, truncating or writing */
 };
+
+static inline bool access_is_inferred(const struct access *access)
+{
+    return access->kind != ACCESS_REAL;
+}
+
+/* The server saw whatever it did to a file's data. */
+static inline bool access_is_of_data(const struct access *access)
+{
+    return access->kind <= ACCESS_INFERRED;
+}
 
 struct access_io {
     uint64_t time_ns;
@@ -82,6 +105,8 @@ struct access_sink {
     void (*open)(void *context, const struct access *access);
     /* I/O that moved bytes. `access` includes it, and is NULL where the open was not seen. */
     void (*io)(void *context, const struct access *access, const struct access_io *io);
+    /* At a real open's first read and at its first write, and at the start of an inferred one. */
+    void (*use)(void *context, const struct access *access, uint64_t time_ns, bool writes);
     /* Once for each open. */
     void (*finished)(void *context, const struct access *access);
     /* A truncation starts the file's next life. Any other end is the last word on the file. */
@@ -98,18 +123,20 @@ struct access_gaps {
     uint64_t opens_without_path;
     uint64_t deletes_of_unknown; /* by path, of files that were never opened */
     uint64_t late_ops;
-    uint64_t files_overflow; /* opens whose file found no room */
-    uint64_t opens_overflow; /* opens that were cut to make room */
+    uint64_t files_overflow;  /* opens whose file found no room */
+    uint64_t opens_overflow;  /* opens that were cut to make room */
+    uint64_t reads_forgotten; /* before the cache time was over, to make room */
 };
 
 struct accesses;
 
-/* Takes at most about 5/8 of `max_memory`. NULL when memory is refused. */
-struct accesses *accesses_create(size_t max_memory, struct access_sink sink);
+/* Takes at most about 3/4 of `max_memory`. NULL when memory is refused. */
+struct accesses *accesses_create(size_t max_memory, struct inference_settings settings,
+                                 struct access_sink sink);
 void accesses_destroy(struct accesses *accesses);
 
 /* Ops with ACCESS_FIELDS, as they ended. Their events follow up to STEPS_HELD ops later. */
 void accesses_take(struct accesses *accesses, const struct op *ops, size_t count);
 
-/* Once, at the end: cuts the remaining opens, oldest first, and tells of the living files. */
+/* Once, at the end: closes the inferred opens, cuts the others, and tells of the living files. */
 struct access_gaps accesses_finish(struct accesses *accesses);

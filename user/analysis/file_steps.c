@@ -2,25 +2,37 @@
 
 #include <string.h>
 
+#include "analysis/token_map.h"
 #include "base/clock.h"
 #include "base/memory.h"
 #include "op/commands.h"
 
-#define DEEDS_OF_IO (DEED_READ | DEED_WRITE | DEED_UNKNOWN_IO)
 #define SEARCH_STRIDE 32
 #define TIES_SEARCHED 128
 /* An op that ended this long before the latest request starts another input. */
 #define LEAP_NS NS_PER_SECOND
 
+#define SMB (1U << PROTO_SMB1 | 1U << PROTO_SMB2)
+#define NFS_WITHOUT_OPENS (1U << PROTO_NFS2 | 1U << PROTO_NFS3)
+#define NFS (NFS_WITHOUT_OPENS | 1U << PROTO_NFS4)
+
+/* What only a command's name tells. */
 static const struct {
     const char *name;
-    enum deed deed;
-} ending_commands[] = {
-    {"CLOSE", DEED_CLOSE},
-    {"WRITE_AND_CLOSE", DEED_CLOSE},
-    {"TREE_DISCONNECT", DEED_LEAVE_TREE},
-    {"LOGOFF", DEED_LEAVE_SESSION},
-    {"LOGOFF_ANDX", DEED_LEAVE_SESSION},
+    unsigned protos;
+    uint32_t deeds;
+} named_commands[] = {
+    {"CLOSE", SMB | NFS, DEED_CLOSE},
+    {"WRITE_AND_CLOSE", SMB, DEED_CLOSE},
+    {"TREE_DISCONNECT", SMB, DEED_LEAVE_TREE},
+    {"LOGOFF", SMB, DEED_LEAVE_SESSION},
+    {"LOGOFF_ANDX", SMB, DEED_LEAVE_SESSION},
+    {"GETATTR", NFS_WITHOUT_OPENS, DEED_CHECK},
+    {"READDIR", NFS, DEED_FOLDER | DEED_READ},
+    {"READDIRPLUS", NFS, DEED_FOLDER | DEED_READ},
+    {"MKDIR", NFS, DEED_FOLDER | DEED_WRITE},
+    {"CREATE", 1U << PROTO_NFS4, DEED_FOLDER | DEED_WRITE}, /* makes anything but a plain file */
+    {"RMDIR", NFS, DEED_FOLDER},
 };
 
 struct file_steps {
@@ -30,7 +42,7 @@ struct file_steps {
     size_t spare_count;
     uint64_t taken_ns;
     uint64_t late;
-    uint16_t command_deeds[COMMAND_LIMIT];
+    uint32_t command_deeds[COMMAND_LIMIT];
     struct step_place places[2 * STEPS_HELD];
     struct file_step *spares[STEPS_HELD];
     struct file_step store[STEPS_HELD];
@@ -47,9 +59,12 @@ struct file_steps *file_steps_create(step_taker *take, void *context)
         steps->spares[steps->spare_count++] = &steps->store[i];
     for (unsigned index = 0; index < COMMAND_LIMIT; index++) {
         const struct command_info *command = command_info(index);
-        for (size_t i = 0; command && i < COUNT_OF(ending_commands); i++) {
-            if (strcmp(command->name, ending_commands[i].name) == 0)
-                steps->command_deeds[index] = ending_commands[i].deed;
+        unsigned proto = command ? 1U << command->proto : 0;
+        steps->command_deeds[index] = proto & NFS ? DEED_STATELESS : 0;
+        for (size_t i = 0; command && i < COUNT_OF(named_commands); i++) {
+            if (proto & named_commands[i].protos &&
+                strcmp(command->name, named_commands[i].name) == 0)
+                steps->command_deeds[index] |= named_commands[i].deeds;
         }
     }
     return steps;
@@ -70,10 +85,10 @@ static uint64_t bytes_of(const struct op *op)
 static uint32_t io_deeds(const struct op *op, enum deed deed)
 {
     if (bytes_of(op))
-        return op_has(op, OP_OFFSET) ? deed : DEED_UNKNOWN_IO;
-    bool moved_nothing =
-        op_has(op, OP_BYTES) || op_get_or(op, OP_STATUS, 0) || op_is(op, OP_LENGTH, 0);
-    return moved_nothing ? 0 : DEED_UNKNOWN_IO;
+        return op_has(op, OP_OFFSET) ? deed : deed | DEED_UNKNOWN_IO;
+    if (op_get_or(op, OP_STATUS, 0))
+        return 0;
+    return op_has(op, OP_BYTES) || op_is(op, OP_LENGTH, 0) ? deed : deed | DEED_UNKNOWN_IO;
 }
 
 static uint32_t open_deeds(const struct op *op)
@@ -104,13 +119,42 @@ static bool reached_open(const struct op *close)
     return true;
 }
 
+static uint32_t folder_deeds(const struct op *op, uint32_t deeds)
+{
+    bool done = op_is(op, OP_OUTCOME, OUTCOME_ANSWERED) && !op_get_or(op, OP_STATUS, 0);
+    return done && deeds & DEEDS_OF_IO && !op_is(op, OP_IS_DIR, false) ? deeds : 0;
+}
+
+/* A file handle outlasts a rename, so all that a rename does is to delete what it replaces. */
+static uint32_t stateless_deeds(const struct op *op, uint32_t deeds)
+{
+    if (op_get_or(op, OP_STATUS, 0))
+        return 0;
+    if (op_has(op, OP_RENAME_TO))
+        return op_is(op, OP_FILE, op->value[OP_RENAME_TO]) ? 0 : deeds | DEED_DELETE;
+    if (op_is(op, OP_DELETE, true))
+        return deeds | DEED_DELETE;
+    if (!op_is(op, OP_CLASS, CLASS_CREATE))
+        return deeds;
+    if (op_has(op, OP_HANDLE))
+        return deeds | open_deeds(op);
+    /* An unchecked create does not say what it did. */
+    if (!op_has(op, OP_CREATE_ACTION))
+        return deeds | (op_is(op, OP_FILE_SIZE, 0) ? DEED_CREATE : 0);
+    return deeds | (open_deeds(op) & ~DEED_OPEN);
+}
+
 static uint32_t deeds_of(const struct file_steps *steps, const struct op *op)
 {
     uint64_t outcome = op_get_or(op, OP_OUTCOME, OUTCOME_ORPHAN);
-    if (outcome == OUTCOME_ORPHAN || !op_has(op, OP_TIME) || op_is(op, OP_IS_DIR, true))
+    if (outcome == OUTCOME_ORPHAN || !op_has(op, OP_TIME))
         return 0;
     uint64_t command = op_get_or(op, OP_CMD, COMMAND_LIMIT);
     uint32_t deeds = command < COMMAND_LIMIT ? steps->command_deeds[command] : 0;
+    if (deeds & DEED_FOLDER)
+        return folder_deeds(op, deeds);
+    if (op_is(op, OP_IS_DIR, true))
+        return 0;
     if (op_get_or(op, OP_SHARE_TYPE, SHARE_DISK) != SHARE_DISK)
         return deeds & DEED_LEAVE_SESSION;
     if (op_is(op, OP_ERROR, true))
@@ -119,11 +163,13 @@ static uint32_t deeds_of(const struct file_steps *steps, const struct op *op)
     if (op_class == CLASS_READ || op_class == CLASS_WRITE)
         deeds |= io_deeds(op, op_class == CLASS_READ ? DEED_READ : DEED_WRITE);
     if (outcome != OUTCOME_ANSWERED)
-        return deeds;
+        return deeds & ~DEED_CHECK;
     if (op_has(op, OP_NEW_SIZE))
         deeds |= DEED_RESIZE;
     if (deeds & DEEDS_OF_IO)
         return deeds;
+    if (deeds & DEED_STATELESS)
+        return stateless_deeds(op, deeds);
     if ((op_class == CLASS_CREATE || op_has(op, OP_CREATE_ACTION)) && op_has(op, OP_HANDLE))
         deeds |= open_deeds(op);
     if (op_has(op, OP_DELETE))
@@ -142,14 +188,20 @@ static void describe(struct file_step *step, const struct op *op, uint32_t deeds
     step->server = op_get_or(op, OP_SERVER, 0);
     step->path = op_get_or(op, OP_FILE, 0);
     step->size = op_get_or(op, deeds & DEED_RESIZE ? OP_NEW_SIZE : OP_FILE_SIZE, SIZE_UNKNOWN);
+    step->user = op_get_or(op, OP_USER, 0);
+    step->ext = op_get_or(op, OP_EXT, 0);
+    if (deeds & DEED_STATELESS) {
+        step->rt_ns = op_get_or(op, OP_RT_NS, 0);
+        step->path = op_get_or(op, OP_RENAME_TO, step->path);
+        if (!step->session)
+            step->session = token_pair(step->client, step->user);
+    }
     if (deeds & DEEDS_OF_IO) {
         step->offset = op_get_or(op, OP_OFFSET, 0);
         step->bytes = bytes_of(op);
         return;
     }
     step->tree = op_get_or(op, OP_TREE, 0);
-    step->user = op_get_or(op, OP_USER, 0);
-    step->ext = op_get_or(op, OP_EXT, 0);
     step->new_path = op_get_or(op, OP_RENAME_TO, 0);
 }
 
@@ -176,9 +228,9 @@ static size_t place_among_ties(const struct file_steps *steps, const struct file
     size_t least = at - steps->first > TIES_SEARCHED ? at - TIES_SEARCHED : steps->first;
     for (size_t i = at; i > least && steps->places[i - 1].time_ns == step->time_ns; i--) {
         const struct file_step *other = steps->places[i - 1].step;
-        if (other->handle != step->handle)
+        if (other->handle != step->handle || (!step->handle && other->path != step->path))
             continue;
-        if (other->deeds != DEED_CLOSE && other->deeds != DEED_FAILED_CLOSE &&
+        if ((other->deeds & ~DEED_STATELESS) != DEED_CLOSE && other->deeds != DEED_FAILED_CLOSE &&
             !(other->deeds & DEEDS_OF_IO && other->msg_id > step->msg_id))
             break;
         at = i - 1;
@@ -219,7 +271,7 @@ void file_steps_add(struct file_steps *steps, const struct op *ops, size_t count
 {
     for (const struct op *op = ops; op < ops + count; op++) {
         uint32_t deeds = deeds_of(steps, op);
-        if (!deeds)
+        if (!(deeds & ~DEED_STATELESS))
             continue;
         if (leaps_back(steps, op))
             file_steps_flush(steps);

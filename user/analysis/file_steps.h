@@ -18,7 +18,7 @@ enum deed {
     DEED_RECONNECT = 1 << 3,
     DEED_READ = 1 << 4,
     DEED_WRITE = 1 << 5,
-    DEED_UNKNOWN_IO = 1 << 6, /* its place or its outcome was not seen */
+    DEED_UNKNOWN_IO = 1 << 6, /* the place or the outcome of that read or write was not seen */
     DEED_RESIZE = 1 << 7,
     DEED_DELETE = 1 << 8,
     DEED_KEEP = 1 << 9,
@@ -27,7 +27,12 @@ enum deed {
     DEED_LEAVE_TREE = 1 << 12,
     DEED_LEAVE_SESSION = 1 << 13,
     DEED_FAILED_CLOSE = 1 << 14,
+    DEED_CHECK = 1 << 15,  /* asks for the attributes, as a client does before it uses its cache */
+    DEED_FOLDER = 1 << 16, /* the read lists a folder, or the write makes one */
+    DEED_STATELESS = 1 << 17, /* no deed: its protocol reaches files by handle, without an open */
 };
+
+#define DEEDS_OF_IO (DEED_READ | DEED_WRITE)
 
 /* An unknown token is 0. */
 struct file_step {
@@ -39,7 +44,9 @@ struct file_step {
     uint64_t client;
     uint64_t server;
     uint64_t path;
-    uint64_t size; /* at the open or the close, or the new one */
+    uint64_t size; /* as the reply gives it, or the new one */
+    uint64_t user;
+    uint64_t ext;
     union {
         struct {
             uint64_t offset;
@@ -47,11 +54,10 @@ struct file_step {
         };
         struct {
             uint64_t tree;
-            uint64_t user;
-            uint64_t ext;
             uint64_t new_path;
         };
     };
+    uint64_t rt_ns;
 };
 
 struct step_place {
@@ -68,7 +74,7 @@ struct file_steps;
 struct file_steps *file_steps_create(step_taker *take, void *context);
 void file_steps_destroy(struct file_steps *steps);
 
-/* Passes over folders, pipes, printers, orphans and what failed. */
+/* Passes over pipes, printers, orphans, what failed, and folders but for DEED_FOLDER. */
 void file_steps_add(struct file_steps *steps, const struct op *ops, size_t count);
 void file_steps_flush(struct file_steps *steps);
 

@@ -61,7 +61,7 @@ static void give_name(struct file_table *table, struct tracked_file *file, uint6
 
 void file_table_settle(struct file_table *table, struct tracked_file *file, uint64_t time_ns)
 {
-    if (!file->doomed || file->open_now)
+    if (!file->doomed || file->open_now || file->inferred_now)
         return;
     tell(table, file, file->lost ? LIFE_LOST : LIFE_DELETED, time_ns);
     drop_name(table, file);

@@ -1,6 +1,7 @@
 /* An analysis: it takes ops in one pass, and then fills its sections of the report. */
 #pragma once
 
+#include "analysis/inference_settings.h"
 #include "base/health.h"
 #include "op/op.h"
 #include "privacy/names.h"
@@ -17,8 +18,9 @@ struct study_context {
     uint64_t step_ns;                 /* of time lines; 0 lets the study choose */
     uint64_t hit_threshold_ns;        /* for the cache estimate; 0 lets the study find it */
     const struct disk_counters *disk; /* NULL without --disk */
-    size_t max_memory;                /* for the tables that grow with files and opens */
-    struct names *names;              /* for names_text(): the revealed names of the ops so far */
+    struct inference_settings inference;
+    size_t max_memory;   /* for the tables that grow with files and opens */
+    struct names *names; /* for names_text(): the revealed names of the ops so far */
 
     /* Set before finish(). */
     struct health health;

@@ -6,42 +6,42 @@
 #include "cli/filter_options.h"
 #include "query/query.h"
 #include "run/summary.h"
-#include "store/csv.h"
-#include "store/jsonl.h"
-#include "store/trace_file.h"
-
-enum export_format {
-    EXPORT_JSONL,
-    EXPORT_CSV,
-};
+#include "store/format.h"
 
 struct export_settings {
-    unsigned format;
+    const struct format *format;
     const char *output;
+    struct inference_settings inference;
     struct filter filter;
     struct pipeline_settings pipeline;
 };
 
 struct exporter {
     FILE *out;
-    struct csv *csv;
-    struct jsonl *jsonl; /* one for each origin, since its keys depend on what is revealed */
-    unsigned origin_serial;
+    const struct format *format;
+    void *writer;
     int failure; /* an errno */
     struct error error;
 };
 
 static bool set_format(void *field, const char *value, struct error *error)
 {
-    static const char *const formats[] = {[EXPORT_JSONL] = "jsonl", [EXPORT_CSV] = "csv", NULL};
-    return option_choose(formats, value, field, error);
+    static const char *const names[] = {"jsonl", "csv", "rpcspy", "opens", NULL};
+    static const struct format *const formats[] = {&format_jsonl, &format_csv, &format_rpcspy,
+                                                   &format_opens};
+    unsigned index;
+    if (!option_choose(names, value, &index, error))
+        return false;
+    *(const struct format **)field = formats[index];
+    return true;
 }
 
 #define FIELD(name) offsetof(struct export_settings, name)
 
 static const struct option_spec export_options[] = {
     {"format", 0, "NAME", set_format, FIELD(format),
-     "jsonl: one JSON object a line (the default); csv: a header, then one row a line"},
+     "jsonl: one JSON object a line (the default); csv: a header, then one row a line; "
+     "rpcspy: a short line an operation; opens: a line a file access"},
     {"output", 'o', "FILE", option_text, FIELD(output),
      "Write to this file instead of standard output"},
     {0},
@@ -59,6 +59,7 @@ static const struct command_spec export_command = {
                 "smbtrace export archive --share projects --format csv -o projects.csv\n"
                 "tcpdump -i eth1 -U -w - | smbtrace export --reveal clients,shares -",
     .groups = {{export_options, 0},
+               {inference_options, FIELD(inference)},
                {filter_options, FIELD(filter)},
                {port_options, FIELD(pipeline.ports)},
                {pipeline_options, FIELD(pipeline)}},
@@ -73,35 +74,17 @@ static bool fail(struct exporter *exporter, const char *action, const char *obje
 static bool flush(void *context)
 {
     struct exporter *exporter = context;
-    if ((exporter->csv && !csv_flush(exporter->csv, &exporter->error)) ||
-        (exporter->jsonl && !jsonl_flush(exporter->jsonl, &exporter->error)))
+    if (!exporter->format->flush(exporter->writer, &exporter->error))
         exporter->failure = errno;
     return !exporter->failure;
-}
-
-static bool change_origin(struct exporter *exporter, const struct origin *origin)
-{
-    exporter->origin_serial = origin->serial;
-    if (exporter->csv) {
-        csv_set_origin(exporter->csv, origin->key_id, origin->names);
-        return true;
-    }
-    if (!flush(exporter))
-        return false;
-    jsonl_destroy(exporter->jsonl);
-    exporter->jsonl = jsonl_create(exporter->out, origin->key_id, origin->reveal, origin->names);
-    return exporter->jsonl || fail(exporter, "write", "the records");
 }
 
 static bool write_ops(void *context, const struct origin *origin, const struct op *ops,
                       size_t count)
 {
     struct exporter *exporter = context;
-    bool good = origin->serial == exporter->origin_serial || change_origin(exporter, origin);
-    for (size_t i = 0; good && i < count; i++)
-        good = exporter->csv ? csv_write(exporter->csv, &ops[i])
-                             : jsonl_write(exporter->jsonl, &ops[i]);
-    return good;
+    return exporter->format->write(exporter->writer, origin, ops, count) ||
+           fail(exporter, "write", "the records");
 }
 
 static bool open_output(struct exporter *exporter, const struct export_settings *settings,
@@ -115,17 +98,23 @@ static bool open_output(struct exporter *exporter, const struct export_settings 
     exporter->out = settings->output ? fopen(settings->output, "we") : stdout;
     if (!exporter->out)
         return fail(exporter, "create", settings->output);
-    if (settings->format != EXPORT_CSV)
-        return true;
-    exporter->csv = csv_create(exporter->out, query_result(query)->reveal);
-    return exporter->csv || fail(exporter, "write", "the records");
+    exporter->writer = exporter->format->create(&(struct format_settings){
+        .out = exporter->out,
+        .reveal = query_result(query)->reveal,
+        .max_memory = settings->pipeline.max_memory,
+        .inference = settings->inference,
+    });
+    return exporter->writer || fail(exporter, "write", "the records");
 }
 
 static void close_output(struct exporter *exporter)
 {
-    flush(exporter);
-    csv_destroy(exporter->csv);
-    jsonl_destroy(exporter->jsonl);
+    if (exporter->writer) {
+        if (exporter->format->finish && !exporter->failure)
+            exporter->format->finish(exporter->writer);
+        flush(exporter);
+        exporter->format->destroy(exporter->writer);
+    }
     if (exporter->out && exporter->out != stdout && fclose(exporter->out) && !exporter->failure)
         fail(exporter, "write", "the records");
 }
@@ -147,12 +136,12 @@ static void print_summary(const struct query_result *result, const struct filter
 
 static bool run_export(const struct export_settings *settings, struct operands inputs)
 {
-    struct exporter exporter = {0};
+    struct exporter exporter = {.format = settings->format};
     struct query *query = query_open(&(struct query_request){
         .inputs = inputs,
         .filter = &settings->filter,
         .pipeline = &settings->pipeline,
-        .fields = TRACE_ALL_FIELDS,
+        .fields = settings->format->fields,
         .needs_ops = true,
         .streams_to_stdout = !settings->output,
         .sink = {.context = &exporter, .take = write_ops, .idle = flush},
@@ -175,7 +164,7 @@ static bool run_export(const struct export_settings *settings, struct operands i
 
 int command_export(int argc, char **argv)
 {
-    struct export_settings settings = {.pipeline = pipeline_defaults};
+    struct export_settings settings = {.format = &format_jsonl, .pipeline = pipeline_defaults};
     struct operands inputs;
     int status;
     if (!options_parse(&export_command, argc, argv, &settings, &inputs, &status))

@@ -20,7 +20,7 @@ static void on_expect(void *context, const struct tracked_file *file, const stru
 static void on_open(void *context, const struct access *access)
 {
     struct files_study *study = context;
-    if (!access->file)
+    if (!access->file || !access_is_of_data(access))
         return;
     reopens_open(&study->reopens, access);
     sharing_open(&study->sharing, access);
@@ -42,6 +42,8 @@ static void on_io(void *context, const struct access *access, const struct acces
 static void on_finished(void *context, const struct access *access)
 {
     struct files_study *study = context;
+    if (!access_is_of_data(access))
+        return;
     patterns_finished(&study->patterns, access);
     runs_finished(&study->runs, access);
     file_sizes_finished(&study->sizes, access);
@@ -56,7 +58,7 @@ static void on_life(void *context, const struct tracked_file *file, enum life_en
 {
     struct files_study *study = context;
     lifetimes_end(&study->lifetimes, file, end, time_ns);
-    if (end == LIFE_TRUNCATED)
+    if (end == LIFE_TRUNCATED || !file->opens)
         return;
     histogram_add(&study->reopens.opens, file->opens);
     sharing_file(&study->sharing, file);
@@ -82,15 +84,16 @@ static void *create(const struct study_context *context)
         return NULL;
     size_t memory = context->max_memory;
     study->context = context;
-    study->accesses = accesses_create(memory, (struct access_sink){
-                                                  .context = study,
-                                                  .note_size = sizeof(struct file_note),
-                                                  .expect = on_expect,
-                                                  .open = on_open,
-                                                  .io = on_io,
-                                                  .finished = on_finished,
-                                                  .life = on_life,
-                                              });
+    study->accesses = accesses_create(memory, context->inference,
+                                      (struct access_sink){
+                                          .context = study,
+                                          .note_size = sizeof(struct file_note),
+                                          .expect = on_expect,
+                                          .open = on_open,
+                                          .io = on_io,
+                                          .finished = on_finished,
+                                          .life = on_life,
+                                      });
     if (study->accesses && token_map_init(&study->spacing.marks, memory / BYTES_PER_PAIR) &&
         token_map_init(&study->sharing.pairs, memory / BYTES_PER_PAIR) &&
         records_init(&study->clients, memory / BYTES_PER_CLIENT, sizeof(struct client_totals)) &&

@@ -75,13 +75,13 @@ void sharing_open(struct sharing *sharing, const struct access *access)
     }
     note->opener = client;
     note->opened_ns = access->open_ns;
-    note->holders += client;
+    note->holders += access_is_inferred(access) ? 0 : client;
 }
 
 void sharing_finished(const struct access *access)
 {
     struct file_note *note = note_of(access->file);
-    note->holders -= access->client;
+    note->holders -= access_is_inferred(access) ? 0 : access->client;
     note->mode |= mode_of(access->reads, access->writes);
 }
 

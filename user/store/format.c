@@ -1,0 +1,92 @@
+/* The formats that print every field of a record. */
+#include "store/format.h"
+
+#include <stdlib.h>
+
+#include "store/csv.h"
+#include "store/jsonl.h"
+#include "store/trace_file.h"
+
+struct json_writer {
+    FILE *out;
+    struct jsonl *jsonl; /* one for each origin, since its keys depend on what is revealed */
+    unsigned origin_serial;
+};
+
+static void *create_json(const struct format_settings *settings)
+{
+    struct json_writer *writer = calloc(1, sizeof *writer);
+    if (writer)
+        writer->out = settings->out;
+    return writer;
+}
+
+static void destroy_json(void *self)
+{
+    struct json_writer *writer = self;
+    jsonl_destroy(writer->jsonl);
+    free(writer);
+}
+
+static bool flush_json(void *self, struct error *error)
+{
+    struct json_writer *writer = self;
+    return !writer->jsonl || jsonl_flush(writer->jsonl, error);
+}
+
+static bool write_json(void *self, const struct origin *origin, const struct op *ops, size_t count)
+{
+    struct json_writer *writer = self;
+    if (origin->serial != writer->origin_serial) {
+        struct error repeated_by_the_last_flush;
+        if (!flush_json(writer, &repeated_by_the_last_flush))
+            return false;
+        jsonl_destroy(writer->jsonl);
+        writer->jsonl = jsonl_create(writer->out, origin->key_id, origin->reveal, origin->names);
+        writer->origin_serial = origin->serial;
+    }
+    bool good = writer->jsonl != NULL;
+    for (size_t i = 0; good && i < count; i++)
+        good = jsonl_write(writer->jsonl, &ops[i]);
+    return good;
+}
+
+const struct format format_jsonl = {
+    .fields = TRACE_ALL_FIELDS,
+    .create = create_json,
+    .destroy = destroy_json,
+    .write = write_json,
+    .flush = flush_json,
+};
+
+static void *create_csv(const struct format_settings *settings)
+{
+    return csv_create(settings->out, settings->reveal);
+}
+
+static void destroy_csv(void *csv)
+{
+    csv_destroy(csv);
+}
+
+static bool flush_csv(void *csv, struct error *error)
+{
+    return csv_flush(csv, error);
+}
+
+static bool write_csv(void *csv, const struct origin *origin, const struct op *ops, size_t count)
+{
+    bool good = true;
+    csv_set_origin(csv, origin->key_id, origin->names);
+    for (size_t i = 0; good && i < count; i++)
+        good = csv_write(csv, &ops[i]);
+    return good;
+}
+
+const struct format format_csv = {
+    .fields = TRACE_ALL_FIELDS,
+    .create = create_csv,
+    .destroy = destroy_csv,
+    .write = write_csv,
+    .flush = flush_csv,
+};
