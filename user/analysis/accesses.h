@@ -64,7 +64,8 @@ struct access {
     enum access_end end;
     enum access_kind kind;
     bool has_unknown_io;
-    bool changes; /* it began by creating, truncating or writing */
+    bool shows_cache; /* a read of this file from the cache can be inferred */
+    bool changes;     /* it began by creating, truncating or writing */
 };
 
 static inline bool access_is_inferred(const struct access *access)

@@ -60,7 +60,8 @@ struct file_steps *file_steps_create(step_taker *take, void *context)
     for (unsigned index = 0; index < COMMAND_LIMIT; index++) {
         const struct command_info *command = command_info(index);
         unsigned proto = command ? 1U << command->proto : 0;
-        steps->command_deeds[index] = proto & NFS ? DEED_STATELESS : 0;
+        steps->command_deeds[index] =
+            (proto & NFS ? DEED_STATELESS : 0) | (proto & NFS_WITHOUT_OPENS ? DEED_OPENLESS : 0);
         for (size_t i = 0; command && i < COUNT_OF(named_commands); i++) {
             if (proto & named_commands[i].protos &&
                 strcmp(command->name, named_commands[i].name) == 0)
@@ -271,7 +272,7 @@ void file_steps_add(struct file_steps *steps, const struct op *ops, size_t count
 {
     for (const struct op *op = ops; op < ops + count; op++) {
         uint32_t deeds = deeds_of(steps, op);
-        if (!(deeds & ~DEED_STATELESS))
+        if (!(deeds & ~DEEDS_OF_PROTOCOL))
             continue;
         if (leaps_back(steps, op))
             file_steps_flush(steps);

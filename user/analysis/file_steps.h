@@ -30,8 +30,10 @@ enum deed {
     DEED_CHECK = 1 << 15,  /* asks for the attributes, as a client does before it uses its cache */
     DEED_FOLDER = 1 << 16, /* the read lists a folder, or the write makes one */
     DEED_STATELESS = 1 << 17, /* no deed: its protocol reaches files by handle, without an open */
+    DEED_OPENLESS = 1 << 18,  /* no deed: its protocol has no opens at all */
 };
 
+#define DEEDS_OF_PROTOCOL (DEED_STATELESS | DEED_OPENLESS)
 #define DEEDS_OF_IO (DEED_READ | DEED_WRITE)
 
 /* An unknown token is 0. */

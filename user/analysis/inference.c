@@ -161,7 +161,7 @@ static void take_io(struct inference *inference, const struct file_step *step)
     if (of_folder)
         return;
     open_table_transfer(table, open, step);
-    if (step->deeds & DEED_READ)
+    if (step->deeds & DEED_READ && step->deeds & DEED_OPENLESS)
         remember_read(inference, step);
 }
 

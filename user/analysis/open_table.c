@@ -155,6 +155,7 @@ struct open *open_table_begin(struct open_table *table, const struct file_step *
         .open_size = step->size,
         .close_size = SIZE_UNKNOWN,
         .kind = kind,
+        .shows_cache = step->deeds & DEED_OPENLESS && kind != ACCESS_FOLDER,
         .changes = step->deeds & (DEED_CREATE | DEED_OVERWRITE | DEED_WRITE),
     };
     bool inferred = access_is_inferred(&open->access);

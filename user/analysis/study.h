@@ -7,7 +7,7 @@
 #include "privacy/names.h"
 #include "report/document.h"
 
-#define STUDY_SECTIONS_MOST 12
+#define STUDY_SECTIONS_MOST 14
 #define STUDY_FIELD(field) (UINT64_C(1) << (field))
 
 struct disk_counters;
@@ -39,6 +39,9 @@ struct study_section {
 
 struct study {
     const char *source; /* the publication that defines it */
+    /* Optional: another publication, which defines the sections from this index on. */
+    const char *second_source;
+    size_t second_source_from;
     struct study_section sections[STUDY_SECTIONS_MOST + 1];
     uint64_t fields; /* that it reads, a STUDY_FIELD() for each */
 

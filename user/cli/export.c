@@ -74,7 +74,7 @@ static bool fail(struct exporter *exporter, const char *action, const char *obje
 static bool flush(void *context)
 {
     struct exporter *exporter = context;
-    if (!exporter->format->flush(exporter->writer, &exporter->error))
+    if (exporter->writer && !exporter->format->flush(exporter->writer, &exporter->error))
         exporter->failure = errno;
     return !exporter->failure;
 }

@@ -183,6 +183,7 @@ static const struct command_spec report_command = {
                 "smbtrace report archive --since 1d --compare 8d..7d",
     .groups = {{report_options, 0},
                {disk_options, FIELD(disk)},
+               {inference_options, FIELD(context.inference)},
                {filter_options, FIELD(filter)},
                {port_options, FIELD(pipeline.ports)},
                {pipeline_options, FIELD(pipeline)}},
@@ -216,7 +217,9 @@ static void fill_sections(const struct survey *survey, const struct chosen_secti
             const struct study_section *wanted = &study->sections[index];
             if (!wants(chosen, wanted))
                 continue;
-            json_t *section = document_section(document, wanted->id, wanted->title, study->source);
+            bool second = study->second_source && index >= study->second_source_from;
+            json_t *section = document_section(document, wanted->id, wanted->title,
+                                               second ? study->second_source : study->source);
             if (possible)
                 study->fill(survey->states[i], index, section, document);
             else

@@ -1,5 +1,7 @@
-/* Leung et al.'s study of files and users: hands the tracker's events to the analyses. */
+/* The studies of files and users, by Leung et al. and by Blaze: hands the tracker's events to the
+ * analyses. */
 #include "analysis/files/parts.h"
+#include "base/units.h"
 
 /* The bytes of --max-memory that allow one entry of each table. */
 enum {
@@ -8,6 +10,7 @@ enum {
     BYTES_PER_CLIENT = 2048,
     BYTES_PER_TYPE = 65536,
 };
+#define LEUNG_SECTIONS 10
 #define HOURS_MOST 100000
 
 static void on_expect(void *context, const struct tracked_file *file, const struct file_step *open)
@@ -39,11 +42,19 @@ static void on_io(void *context, const struct access *access, const struct acces
         spacing_io(&study->spacing, access->file, io);
 }
 
+static void on_use(void *context, const struct access *access, uint64_t time_ns, bool writes)
+{
+    struct files_study *study = context;
+    blaze_use(&study->blaze, access, access->file ? &note_of(access->file)->blaze : NULL, time_ns,
+              writes);
+}
+
 static void on_finished(void *context, const struct access *access)
 {
     struct files_study *study = context;
     if (!access_is_of_data(access))
         return;
+    study->inferred += access_is_inferred(access);
     patterns_finished(&study->patterns, access);
     runs_finished(&study->runs, access);
     file_sizes_finished(&study->sizes, access);
@@ -68,6 +79,7 @@ static void destroy(void *state)
 {
     struct files_study *study = state;
     accesses_destroy(study->accesses);
+    blaze_free(&study->blaze);
     token_map_free(&study->spacing.marks);
     token_map_free(&study->sharing.pairs);
     records_free(&study->clients);
@@ -91,10 +103,12 @@ static void *create(const struct study_context *context)
                                           .expect = on_expect,
                                           .open = on_open,
                                           .io = on_io,
+                                          .use = on_use,
                                           .finished = on_finished,
                                           .life = on_life,
                                       });
-    if (study->accesses && token_map_init(&study->spacing.marks, memory / BYTES_PER_PAIR) &&
+    if (study->accesses && blaze_init(&study->blaze, memory) &&
+        token_map_init(&study->spacing.marks, memory / BYTES_PER_PAIR) &&
         token_map_init(&study->sharing.pairs, memory / BYTES_PER_PAIR) &&
         records_init(&study->clients, memory / BYTES_PER_CLIENT, sizeof(struct client_totals)) &&
         records_init(&study->types, memory / BYTES_PER_TYPE, sizeof(struct file_type)) &&
@@ -117,18 +131,41 @@ static void finish(void *state, struct document *document)
     struct files_study *study = state;
     (void)document;
     study->gaps = accesses_finish(study->accesses);
+    blaze_finish(&study->blaze, study->gaps);
+}
+
+static void note_inferred(const struct files_study *study, json_t *section)
+{
+    char inferred[UNITS_TEXT_SIZE], all[UNITS_TEXT_SIZE];
+    if (study->inferred)
+        section_note(section, "inferred",
+                     "%s of the %s opens are inferred from NFS reads and writes; reads from a "
+                     "client's cache are left out.",
+                     units_format_count(study->inferred, inferred),
+                     units_format_count(study->sizes.opens, all));
 }
 
 static void fill(void *state, size_t index, json_t *section, struct document *document)
 {
-    static part_fill *const fills[] = {
+    static part_fill *const fills[LEUNG_SECTIONS] = {
         patterns_fill, runs_fill,    file_sizes_fill, lifetimes_fill,  spacing_fill,
         reopens_fill,  clients_fill, sharing_fill,    signatures_fill, cycles_fill};
-    fills[index](state, section, document);
+    static blaze_fill *const blaze_fills[] = {blaze_hours_fill, blaze_cache_fill,
+                                              blaze_readers_fill, blaze_next_write_fill};
+    const struct files_study *study = state;
+    if (index >= COUNT_OF(fills)) {
+        blaze_fills[index - COUNT_OF(fills)](&study->blaze, section);
+        return;
+    }
+    fills[index](study, section, document);
+    if (fills[index] != cycles_fill)
+        note_inferred(study, section);
 }
 
 const struct study study_files = {
     .source = "Leung et al., Measurement and Analysis of Large-Scale Network File System Workloads",
+    .second_source = BLAZE_SOURCE,
+    .second_source_from = LEUNG_SECTIONS,
     .sections = {{"access_patterns", "Access patterns"},
                  {"runs", "Sequential runs"},
                  {"files", "File sizes and open durations"},
@@ -138,7 +175,11 @@ const struct study study_files = {
                  {"clients", "How activity is spread over clients"},
                  {"sharing", "File sharing"},
                  {"signatures", "File types and access signatures"},
-                 {"cycles", "Daily and weekly cycles"}},
+                 {"cycles", "Daily and weekly cycles"},
+                 {"hours", "Opens for reading and writing by hour"},
+                 {"client_cache", "The clients' cache hit rate"},
+                 {"readers", "Reads and writes by earlier readers"},
+                 {"next_write", "The chance of a write after n reads"}},
     .fields = ACCESS_FIELDS,
     .create = create,
     .destroy = destroy,

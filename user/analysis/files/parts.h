@@ -2,6 +2,7 @@
 #pragma once
 
 #include "analysis/accesses.h"
+#include "analysis/blaze/blaze.h"
 #include "analysis/distribution.h"
 #include "analysis/files/kmeans.h"
 #include "analysis/study.h"
@@ -46,6 +47,7 @@ struct file_note {
     uint32_t clients;
     uint8_t mode;
     bool clients_cut;
+    struct blaze_note blaze;
 };
 
 static inline struct file_note *note_of(const struct tracked_file *file)
@@ -158,6 +160,8 @@ struct files_study {
     const struct study_context *context;
     struct accesses *accesses;
     struct access_gaps gaps;
+    uint64_t inferred; /* of the opens */
+    struct blaze blaze;
     struct patterns patterns;
     struct runs runs;
     struct file_sizes sizes;
