@@ -48,6 +48,7 @@ enum health_kind {
     X(OTHER_RPCS, "other_rpcs", NOTICE, "Calls to other RPC programs on an NFS port") \
     X(NAMES_CUT, "names_cut", NOTICE, "Names that ran past the end of the head") \
     X(NAMES_FORGOTTEN, "names_forgotten", NOTICE, "Revealed names given up for lack of memory") \
+    X(NFS_FORGOTTEN, "nfs_forgotten", NOTICE, "Entries pushed out of the full map of NFS handles") \
     X(UNWRITTEN_OPS, "unwritten_ops", LOSS, "Ops that a full or slow disk kept out of the trace") \
     X(UNWRITTEN_WINDOWS, "unwritten_windows", LOSS, "Window dumps that could not be written")
 

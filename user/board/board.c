@@ -67,7 +67,7 @@ static inline struct cell_key key_of(const struct op *op)
         .user = op_get_or(op, OP_USER, 0),
         .share = op_get_or(op, OP_SHARE, 0),
         .file = op_get_or(op, OP_FILE, 0),
-        .error = op_is(op, OP_ERROR, true) ? (uint32_t)op->value[OP_STATUS] : 0,
+        .error = op_is(op, OP_ERROR, true) ? (uint32_t)op_get_or(op, OP_STATUS, 0) : 0,
         .command = (uint16_t)(op->value[OP_CMD] + 1),
         .band = BAND_UNTIMED,
     };

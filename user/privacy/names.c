@@ -60,13 +60,17 @@ static const char *pool_find(struct pool *pool, uint64_t token)
     return record_at(pool, *offset)->text;
 }
 
-static void forget_oldest(struct pool *pool, struct health *health)
+static void forget(struct pool *pool, size_t *offset)
 {
-    size_t *offset = table_oldest(pool->offsets);
     struct record *record = record_at(pool, *offset);
     pool->live_bytes -= record->size;
     record->token = 0;
     table_remove(pool->offsets, offset);
+}
+
+static void forget_oldest(struct pool *pool, struct health *health)
+{
+    forget(pool, table_oldest(pool->offsets));
     health->count[HEALTH_NAMES_FORGOTTEN]++;
 }
 
@@ -141,6 +145,15 @@ void names_destroy(struct names *names)
 void names_add(struct names *names, uint64_t token, const char *text, size_t length)
 {
     pool_add(&names->passing, names->health, token, text, length);
+}
+
+void names_replace(struct names *names, uint64_t token, const char *text, size_t length)
+{
+    struct pool *pool = &names->passing;
+    const char *old = pool_find(pool, token);
+    if (old && (strlen(old) != length || memcmp(old, text, length) != 0))
+        forget(pool, table_find(pool->offsets, (struct table_key){{token}}));
+    names_add(names, token, text, length);
 }
 
 void names_add_lasting(struct names *names, uint64_t token, const char *text, size_t length)

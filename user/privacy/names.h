@@ -9,8 +9,11 @@ void names_destroy(struct names *names);
 /* `text` is valid UTF-8 without NUL. The first spelling of a token stays. */
 void names_add(struct names *names, uint64_t token, const char *text, size_t length);
 
-/* The same for the few names that are seen once and needed for long, such as a client's. No flood
- * of names_add() pushes them out. */
+/* The same, but a new spelling takes the place of the old. */
+void names_replace(struct names *names, uint64_t token, const char *text, size_t length);
+
+/* As names_add(), for the few names that are seen once and needed for long, such as a client's. No
+ * flood of names_add() pushes them out. */
 void names_add_lasting(struct names *names, uint64_t token, const char *text, size_t length);
 
 /* NULL when the name is unknown or `names` is NULL. Valid until the next names_add(). */

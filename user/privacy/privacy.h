@@ -113,3 +113,26 @@ uint64_t privacy_extension(struct privacy *privacy, struct wire_name extension);
  * server\share. */
 struct path_tokens privacy_path(struct privacy *privacy, uint64_t scope, struct wire_name path,
                                 bool dfs);
+
+/* The same as the user whose name is that number. */
+uint64_t privacy_uid(struct privacy *privacy, uint32_t uid);
+
+/* The file token of an NFS handle. 0 for an empty one. */
+uint64_t privacy_file_handle(struct privacy *privacy, uint64_t server, struct reader handle);
+
+/* A place stands for a name in a folder, and reveals the path as far as it is known. */
+struct entry_tokens {
+    uint64_t place;
+    uint64_t name;
+    uint64_t ext;
+};
+
+/* `folder` is a file token, a place, or 0, which gives no place. The name's bytes count as they
+ * are, and show as UTF-8. */
+struct entry_tokens privacy_entry(struct privacy *privacy, uint64_t folder, struct reader name);
+
+/* The place of an NFSv4 server's root. */
+uint64_t privacy_root(struct privacy *privacy, uint64_t server);
+
+/* From now on the file is revealed as the path of that place. */
+void privacy_show_at(struct privacy *privacy, uint64_t file, uint64_t place);

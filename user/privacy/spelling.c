@@ -32,6 +32,25 @@ struct spelling spelling_read(struct wire_name name, uint16_t *room, size_t *mis
     return (struct spelling){room, count};
 }
 
+struct spelling spelling_read_utf8(struct reader name, uint16_t *room)
+{
+    size_t count = 0;
+    for (size_t at = 0; at < name.size && count + 2 <= SPELLING_UNITS_MAX;) {
+        uint8_t first = reader_u8(name, at);
+        uint32_t character = first;
+        at += first < 0x80 ? 1
+                           : text_decode((const char *)name.bytes + at, name.size - at, &character);
+        if (character == TEXT_INVALID) {
+            character = UNKNOWN_BYTE_BASE + first;
+        } else if (character > UINT16_MAX) {
+            room[count++] = (uint16_t)(0xD800 + ((character - 0x10000) >> 10));
+            character = 0xDC00 + (character & 0x3FF);
+        }
+        room[count++] = (uint16_t)character;
+    }
+    return (struct spelling){room, count};
+}
+
 size_t spelling_find(struct spelling name, uint16_t unit)
 {
     size_t at = 0;

@@ -17,6 +17,9 @@ struct spelling {
 /* `room` takes SPELLING_UNITS_MAX units. `missing` gets the number that lie beyond the cut. */
 struct spelling spelling_read(struct wire_name name, uint16_t *room, size_t *missing);
 
+/* A byte that is no UTF-8 stays distinct, as in a name of single bytes. */
+struct spelling spelling_read_utf8(struct reader name, uint16_t *room);
+
 static inline struct spelling spelling_part(struct spelling name, size_t start, size_t end)
 {
     return (struct spelling){name.units + start, end - start};

@@ -15,6 +15,8 @@ struct decoder {
     struct table *handles;
     struct table *aliases;
     struct table *leases;
+    struct table *nfs_files;
+    struct recent *recent;
 };
 
 struct ring {
@@ -32,6 +34,8 @@ struct link {
     struct session *session;
     uint64_t session_token;
     struct tree *tree;
+    uint64_t user; /* the token of `uid` */
+    uint32_t uid;
     uint32_t opens;
     uint16_t last_mid;
     uint8_t rising_mids;
@@ -51,6 +55,8 @@ static inline void context_count(const struct context *context, enum health_coun
 {
     context->decoder->health->count[counter]++;
 }
+
+void context_count_opaque(const struct context *context, bool encrypted);
 
 /* For a message that cannot be read. A guess that cannot be read was no message. */
 static inline void context_reject(const struct context *context)

@@ -4,6 +4,9 @@
 
 #include "base/budget.h"
 #include "proto/handles.h"
+#include "proto/nfs/files.h"
+#include "proto/rpc/recent.h"
+#include "proto/rpc/rpc.h"
 #include "proto/smb1/smb1.h"
 #include "proto/smb2/smb2.h"
 
@@ -36,10 +39,13 @@ struct decoder *decoder_create(size_t max_memory, struct privacy *privacy, struc
         .trees = table_within(trees / 8 * 5, sizeof(struct tree)),
         .aliases = table_within(trees / 8 * 3, sizeof(struct alias)),
         .handles = table_within(handles / 32 * 27, sizeof(struct handle)),
-        .leases = table_within(handles / 32 * 5, sizeof(struct lease)),
+        .leases = table_within(handles / 32 * 4, sizeof(struct lease)),
+        .recent = recent_create(handles / 32),
+        .nfs_files = files_create(budget_bytes(max_memory, BUDGET_NFS_FILES)),
     };
     if (!decoder->requests || !decoder->servers || !decoder->sessions || !decoder->trees ||
-        !decoder->aliases || !decoder->handles || !decoder->leases) {
+        !decoder->aliases || !decoder->handles || !decoder->leases || !decoder->recent ||
+        !decoder->nfs_files) {
         decoder_destroy(decoder);
         return NULL;
     }
@@ -57,17 +63,24 @@ void decoder_destroy(struct decoder *decoder)
     table_destroy(decoder->aliases);
     table_destroy(decoder->handles);
     table_destroy(decoder->leases);
+    table_destroy(decoder->nfs_files);
+    recent_destroy(decoder->recent);
     free(decoder);
 }
 
-static void count_opaque(const struct context *context, bool encrypted)
+static uint64_t wire_size(const struct frame *frame)
+{
+    return (uint64_t)frame->length + (frame->datagram ? 0 : LENGTH_FIELD_SIZE);
+}
+
+void context_count_opaque(const struct context *context, bool encrypted)
 {
     const struct decoder *decoder = context->decoder;
     const struct opaque_message message = {
         .time_ns = context->frame->last_ns,
         .client = context->link->client,
         .server = context->link->server,
-        .bytes = (uint64_t)context->frame->length + LENGTH_FIELD_SIZE,
+        .bytes = wire_size(context->frame),
         .encrypted = encrypted,
     };
     if (context->frame->guessed) {
@@ -100,8 +113,8 @@ static void on_frame(void *self, struct connection *connection, const struct fra
     if (!context.link->client)
         start_link(decoder, context.link, &connection->endpoints);
     for (const struct message *message = frame->messages; message; message = message->next)
-        context_count(&context, HEALTH_MESSAGES);
-    decoder->health->count[HEALTH_MESSAGE_BYTES] += (uint64_t)frame->length + LENGTH_FIELD_SIZE;
+        decoder->health->count[HEALTH_MESSAGES] += message->kind != MESSAGE_RPC_REST;
+    decoder->health->count[HEALTH_MESSAGE_BYTES] += wire_size(frame);
 
     switch (kind) {
     case MESSAGE_SMB2:
@@ -113,9 +126,13 @@ static void on_frame(void *self, struct connection *connection, const struct fra
     case MESSAGE_RAW:
         smb1_decode_raw(&context);
         break;
+    case MESSAGE_RPC:
+        rpc_decode(&context);
+        break;
+    case MESSAGE_TLS:
     case MESSAGE_ENCRYPTED:
     case MESSAGE_COMPRESSED:
-        count_opaque(&context, kind == MESSAGE_ENCRYPTED);
+        context_count_opaque(&context, kind != MESSAGE_COMPRESSED);
         break;
     default:
         context_reject(&context);
@@ -133,9 +150,18 @@ static void on_closed(void *self, struct connection *connection, uint64_t now_ns
     sessions_connection_closed(self, link, now_ns);
 }
 
+static void on_finished(void *self, uint64_t now_ns)
+{
+    struct decoder *decoder = self;
+    struct request *request;
+    while ((request = table_oldest(decoder->requests)))
+        requests_give_up(decoder, request, now_ns);
+    recent_expire(decoder, UINT64_MAX);
+}
+
 struct frame_sink decoder_frame_sink(struct decoder *decoder)
 {
-    return (struct frame_sink){decoder, sizeof(struct link), on_frame, on_closed};
+    return (struct frame_sink){decoder, sizeof(struct link), on_frame, on_closed, on_finished};
 }
 
 void decoder_tick(struct decoder *decoder, uint64_t now_ns)
@@ -143,4 +169,6 @@ void decoder_tick(struct decoder *decoder, uint64_t now_ns)
     requests_expire(decoder, now_ns);
     sessions_expire(decoder, now_ns);
     handles_expire(decoder, now_ns);
+    files_expire(decoder, now_ns);
+    recent_expire(decoder, now_ns);
 }

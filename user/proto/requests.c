@@ -86,12 +86,12 @@ void requests_give_up(struct decoder *decoder, struct request *request, uint64_t
     discard(decoder, request);
 }
 
-struct request *requests_add(const struct context *context, struct request_id id,
-                             struct request_label label)
+struct request *requests_add_lasting(const struct context *context, struct table_key key,
+                                     struct request_label label)
 {
     struct decoder *decoder = context->decoder;
     const struct frame *frame = context->frame;
-    struct request *old = requests_find(context, id);
+    struct request *old = table_find(decoder->requests, key);
 
     if (old && frame->guessed && old->standing == REQUEST_ANNOUNCED) {
         context_count(context, HEALTH_DISCARDED_GUESSES);
@@ -104,15 +104,32 @@ struct request *requests_add(const struct context *context, struct request_id id
     if (old)
         requests_give_up(decoder, old, frame->first_ns);
 
-    struct request *request = table_add(decoder->requests, key_of(context, id), frame->last_ns);
-    struct ring *pending = &context->link->pending;
+    struct request *request = table_add(decoder->requests, key, frame->last_ns);
     start(context, request, label);
     request->standing = frame->guessed ? REQUEST_GUESSED : REQUEST_ANNOUNCED;
+    request->ring = (struct ring){&request->ring, &request->ring};
+    return request;
+}
+
+struct request *requests_add(const struct context *context, struct request_id id,
+                             struct request_label label)
+{
+    struct request *request = requests_add_lasting(context, key_of(context, id), label);
+    struct ring *pending = &context->link->pending;
+    if (!request)
+        return NULL;
     memcpy(request->losses, context->connection->losses, sizeof request->losses);
     request->ring = (struct ring){.next = pending, .previous = pending->previous};
     pending->previous->next = &request->ring;
     pending->previous = &request->ring;
     return request;
+}
+
+void requests_set_command(struct request *request, unsigned code)
+{
+    unsigned command = command_index(request->op.value[OP_PROTO], code);
+    op_set(&request->op, OP_CMD, command);
+    op_set(&request->op, OP_CLASS, command_info(command)->op_class);
 }
 
 void requests_announce(const struct context *context, struct request *request)

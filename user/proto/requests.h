@@ -3,6 +3,7 @@
 
 #include "base/clock.h"
 #include "proto/context.h"
+#include "proto/nfs/pending.h"
 
 #define REQUEST_TIMEOUT_NS (120 * NS_PER_SECOND)
 
@@ -34,15 +35,20 @@ struct request_id {
 
 struct request {
     struct ring ring;
-    /* Valid only while their tokens equal the op's: see sessions_of() and handles_of(). */
-    struct session *session;
-    struct handle *handle;
-    uint64_t new_dir; /* with INTENT_RENAME, beside OP_RENAME_TO */
-    uint64_t new_ext;
-    uint32_t losses[2];
-    uint32_t parameters_seen; /* of a response in several parts */
-    uint32_t data_seen;
-    uint32_t tree_id;
+    union {
+        struct {
+            /* Valid only while their tokens equal the op's: see sessions_of() and handles_of(). */
+            struct session *session;
+            struct handle *handle;
+            uint64_t new_dir; /* with INTENT_RENAME, beside OP_RENAME_TO */
+            uint64_t new_ext;
+            uint32_t losses[2];
+            uint32_t parameters_seen; /* of a response in several parts */
+            uint32_t data_seen;
+            uint32_t tree_id;
+        };
+        struct nfs_pending nfs;
+    };
     uint16_t new_depth;
     uint16_t intents;
     uint8_t standing;
@@ -63,6 +69,13 @@ struct request_label {
  * the same id, unless it is only a guess: then the result is NULL. */
 struct request *requests_add(const struct context *context, struct request_id id,
                              struct request_label label);
+
+/* The same for a request that outlives its connection. */
+struct request *requests_add_lasting(const struct context *context, struct table_key key,
+                                     struct request_label label);
+
+/* Names the op after another code than its own. */
+void requests_set_command(struct request *request, unsigned code);
 void requests_announce(const struct context *context, struct request *request);
 
 struct request *requests_find(const struct context *context, struct request_id id);

@@ -52,4 +52,6 @@ struct frame_sink {
     void (*frame)(void *context, struct connection *connection, const struct frame *frame);
     /* Once for every connection: it ended, expired or was evicted, or the capture is over. */
     void (*closed)(void *context, struct connection *connection, uint64_t now_ns);
+    /* Optional. The capture is over, and every connection is closed. */
+    void (*finished)(void *context, uint64_t now_ns);
 };

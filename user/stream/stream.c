@@ -289,4 +289,7 @@ void stream_finish(struct stream *stream)
         give_up_waiting(stream, *timer);
     for (struct entry *entry; (entry = table_oldest(stream->connections));)
         close_connection(stream, entry);
+    const struct frame_sink *sink = &stream->delivery.sink;
+    if (sink->finished)
+        sink->finished(sink->context, stream->now_ns);
 }

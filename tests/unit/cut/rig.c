@@ -69,7 +69,7 @@ static struct rig *create(struct source_config *config)
     struct rig *rig = calloc(1, sizeof *rig);
     cr_assert_not_null(rig);
     rig->slice_file = open_memstream(&rig->slices, &rig->slices_size);
-    struct frame_sink sink = {rig, 0, take_frame, take_close};
+    struct frame_sink sink = {rig, 0, take_frame, take_close, NULL};
     rig->stream = stream_create(RIG_MEMORY, sink, &rig->health);
     *config = (struct source_config){.ports = {445, 139, 2049},
                                      .port_count = 3,
