@@ -90,6 +90,8 @@ static struct open *take_open(struct open_table *table, struct open *open,
     if (open && step->deeds & DEED_STATELESS) {
         if (step->deeds & DEED_OVERWRITE && open->access.file)
             file_table_resize(&table->files, open->access.file, 0, step->time_ns);
+        if (step->size != SIZE_UNKNOWN)
+            open->access.close_size = step->size;
         return open;
     }
     if (open)
@@ -137,6 +139,8 @@ static void take_step(void *context, const struct step_place *places, size_t cou
     if (step->deeds & (DEED_RESIZE | DEED_DELETE | DEED_KEEP | DEED_RENAME) ||
         (!open && step->deeds & (DEED_CREATE | DEED_OVERWRITE)))
         change_file(table, open, step);
+    if (open && step->deeds & DEED_RESIZE && step->deeds & DEED_STATELESS)
+        open->access.close_size = step->size;
     if (step->deeds & (DEED_CLOSE | DEED_FAILED_CLOSE))
         take_close(accesses, open, step);
     else if (step->deeds & (DEED_LEAVE_TREE | DEED_LEAVE_SESSION))

@@ -26,7 +26,8 @@ struct tracked_file {
     uint32_t serial;            /* from 1, in the order of first opens */
     uint32_t opens;             /* of which access_is_of_data() holds */
     uint32_t open_now;          /* real opens */
-    uint32_t inferred_now : 28; /* these may have ended already, which only time will show */
+    uint32_t inferred_now : 27; /* these may have ended already, which only time will show */
+    bool folder : 1;            /* it has no life to tell of */
     bool born : 1;
     bool empty : 1; /* nothing was put into it since born_ns */
     bool doomed : 1;

@@ -194,6 +194,8 @@ static void describe(struct file_step *step, const struct op *op, uint32_t deeds
     if (deeds & DEED_STATELESS) {
         step->rt_ns = op_get_or(op, OP_RT_NS, 0);
         step->path = op_get_or(op, OP_RENAME_TO, step->path);
+        if (deeds & (DEED_CREATE | DEED_OVERWRITE))
+            step->size = 0;
         if (!step->session)
             step->session = token_pair(step->client, step->user);
     }

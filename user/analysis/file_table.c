@@ -39,7 +39,7 @@ struct tracked_file *file_table_find(const struct file_table *table, uint64_t se
 static void tell(const struct file_table *table, const struct tracked_file *file, enum life_end end,
                  uint64_t time_ns)
 {
-    if (table->sink->life)
+    if (table->sink->life && !file->folder)
         table->sink->life(table->sink->context, file, end, time_ns);
 }
 
@@ -98,6 +98,7 @@ struct tracked_file *file_table_open(struct file_table *table, const struct file
         memset(file, 0, table->pool.block_size);
         table->serial += table->serial == UINT32_MAX ? 2 : 1;
         file->serial = table->serial;
+        file->folder = step->deeds & DEED_FOLDER;
         give_name(table, file, token_pair(step->server, step->path));
     }
     if (step->deeds & DEED_OVERWRITE)

@@ -153,7 +153,7 @@ struct open *open_table_begin(struct open_table *table, const struct file_step *
         .ext = step->ext,
         .file = file,
         .open_size = step->size,
-        .close_size = SIZE_UNKNOWN,
+        .close_size = step->deeds & DEED_STATELESS ? step->size : SIZE_UNKNOWN,
         .kind = kind,
         .shows_cache = step->deeds & DEED_OPENLESS && kind != ACCESS_FOLDER,
         .changes = step->deeds & (DEED_CREATE | DEED_OVERWRITE | DEED_WRITE),
@@ -198,6 +198,17 @@ void open_table_use(const struct open_table *table, const struct access *access,
         table->sink.use(table->sink.context, access, time_ns, writes);
 }
 
+/* No close will tell the size. A write never shrinks it, in whatever order the server took it. */
+static void follow_size(struct access *access, const struct file_step *step)
+{
+    bool told = step->size != SIZE_UNKNOWN;
+    uint64_t size = told ? step->size : step->offset + step->bytes;
+    if (step->deeds & DEED_WRITE && access->close_size != SIZE_UNKNOWN)
+        access->close_size = size > access->close_size ? size : access->close_size;
+    else if (told)
+        access->close_size = size;
+}
+
 void open_table_transfer(struct open_table *table, struct open *open, const struct file_step *step)
 {
     struct access *access = open ? &open->access : NULL;
@@ -207,8 +218,8 @@ void open_table_transfer(struct open_table *table, struct open *open, const stru
             access->has_unknown_io = true;
         return;
     }
-    if (access && step->deeds & DEED_STATELESS && step->size != SIZE_UNKNOWN)
-        access->close_size = step->size;
+    if (access && step->deeds & DEED_STATELESS)
+        follow_size(access, step);
     if (!step->bytes)
         return;
     struct access_io io = {.time_ns = step->time_ns,
