@@ -41,6 +41,7 @@ enum record_state {
     AT_REPLY_VERIFIER_LENGTH,
     AT_NFS_STATUS,
     AT_FIRST_RESULT_WORD,
+    AT_V2_MODE,
     AT_V2_DATA_LENGTH,
     AT_V3_COUNT,
     AT_V3_DATA_LENGTH,
@@ -298,7 +299,7 @@ CUT_INLINE void follow_reply_header(struct record_walk *walk, __u32 left, __u32 
 
 /* A reply names neither version nor procedure, so a READ's is told by its shape:
  *
- *   v2   type 1, 64 more bytes of attributes, a length that reaches the end
+ *   v2   type 1, a mode, 60 more bytes of attributes, a length that reaches the end
  *   v3   1 and 84 bytes of attributes, or 0; then count, eof, and the same count as the length
  *   v4   a tag, the number of results, and a first result that sets the session or the file */
 CUT_INLINE void follow_results(struct record_walk *walk, __u32 left)
@@ -307,11 +308,17 @@ CUT_INLINE void follow_results(struct record_walk *walk, __u32 left)
     switch (walk->state) {
     case AT_FIRST_RESULT_WORD:
         if (word == 1)
-            walk_on(walk, AT_V2_DATA_LENGTH, 68);
+            walk_on(walk, AT_V2_MODE, 4);
         else if (word <= NFS_TAG_MOST)
             walk_on(walk, AT_COUNT, xdr_padded(word) + 4);
         else
             walk_to_snap(walk);
+        break;
+    case AT_V2_MODE: /* it has the type's bits; v3 has a type here, or a length, or half a size */
+        if (word > NFS_FILE_HANDLE_MOST)
+            walk_on(walk, AT_V2_DATA_LENGTH, 64);
+        else
+            walk_on(walk, AT_V3_COUNT, 84);
         break;
     case AT_V2_DATA_LENGTH:
         if (data_ends_record(walk, word, left))

@@ -22,8 +22,9 @@ static const struct command_spec hash_command = {
     .name = "smbtrace hash",
     .usage = "KIND VALUE [--key FILE]",
     .description = "Prints the token of a name that you know, to find it in dumps and exports. "
-                   "KIND is client, server, user, share, file, dir or ext. Paths start with their "
-                   "share, and take either slash. Letter case does not matter.",
+                   "KIND is client, server, user, share, file, dir, ext or name (in an NFS "
+                   "folder). Paths start with their "
+                   "share, and take either slash. Letter case matters only in a name.",
     .examples = "smbtrace hash client 192.0.2.7\n"
                 "smbtrace hash user 'EXAMPLE\\backup'\n"
                 "smbtrace hash share projects\n"

@@ -19,7 +19,7 @@ static const struct {
 } kinds[] = {
     {"clients", TOKEN_CLIENT, true}, {"servers", TOKEN_SERVER, true},  {"users", TOKEN_USER, true},
     {"shares", TOKEN_SHARE, true},   {"files", TOKEN_FILE, true},      {"dirs", TOKEN_FILE, false},
-    {"exts", TOKEN_EXT, false},      {"extensions", TOKEN_EXT, false},
+    {"exts", TOKEN_EXT, false},      {"extensions", TOKEN_EXT, false}, {"names", TOKEN_NAME, false},
 };
 
 static bool is_word(const char *text, size_t length, const char *word)
@@ -42,7 +42,8 @@ bool privacy_parse_kind(const char *text, enum token_kind *kind, struct error *e
     size_t found = find_kind(text, strlen(text));
     if (found == COUNT_OF(kinds))
         return error_set(
-            error, "'%s' is no kind of name; use client, server, user, share, file, dir or ext",
+            error,
+            "'%s' is no kind of name; use client, server, user, share, file, dir, ext or name",
             text);
     *kind = kinds[found].kind;
     return true;
@@ -114,6 +115,13 @@ static uint64_t path_token(struct privacy *privacy, const char *text, uint16_t *
 static bool name_token(struct privacy *privacy, enum token_kind kind, const char *text,
                        uint16_t *room, uint64_t *token, struct error *error)
 {
+    if (kind == TOKEN_NAME) {
+        *token =
+            privacy_entry(privacy, 0, (struct reader){(const uint8_t *)text, strlen(text)}).name;
+        return (*text && !strchr(text, '/')) ||
+               error_set(error, "'%s' is not a name in a folder; give what follows the last slash",
+                         text);
+    }
     if (kind == TOKEN_EXT)
         text += text[0] == '.';
     struct wire_name name = to_wire(text, strlen(text), room);
