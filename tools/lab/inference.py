@@ -37,7 +37,7 @@ class Access(NamedTuple):
 class Score(NamedTuple):
     true: int
     found: int
-    extra: int
+    extra: Counter[str]  # by the command during which they were reported
 
 
 class Script:
@@ -47,6 +47,7 @@ class Script:
         self.lab = lab
         self.seed = seed
         self.starts_ns: list[int] = []
+        self.commands: list[str] = []
         self.truth: list[Access] = []
         self.contents = {mode: self._make_files(mode) for mode in CLOSE_TO_OPEN}
 
@@ -74,6 +75,7 @@ class Script:
                 command, = chance.choices(list(COMMAND_WEIGHTS), list(COMMAND_WEIGHTS.values()))
                 client, kind = clients[who], None
                 client.now = step
+                self.commands.append(command)
                 self.starts_ns.append(time.time_ns())
                 if command == "read":
                     kind = client.read(path)
@@ -111,18 +113,21 @@ def inferred_accesses(capture: Path) -> Iterator[Access]:
         name = PurePosixPath(path).name
         if direction == "write":
             kind = WRITE
-        elif "cache" in "".join(marks):
+        elif marks == ["cached"]:
             kind = CACHED_READ
         else:
             kind = LISTING if name.startswith("folder") else READ
         yield Access(int(float(opened)) - FIRST_SECOND, kind, name, who)
 
 
-def score(truth: Counter[Access], inferred: Counter[Access], kind: str, steps: range) -> Score:
-    def count(accesses: Counter[Access]) -> int:
-        return sum(access.kind == kind and access.step in steps for access in accesses.elements())
+def score(script: Script, inferred: Counter[Access], kind: str, steps: range) -> Score:
+    def steps_of(accesses: Counter[Access]) -> list[int]:
+        return [each.step for each in accesses.elements()
+                if each.kind == kind and each.step in steps]
 
-    return Score(count(truth), count(truth & inferred), count(inferred - truth))
+    truth = Counter(script.truth)
+    return Score(len(steps_of(truth)), len(steps_of(truth & inferred)),
+                 Counter(script.commands[step] for step in steps_of(inferred - truth)))
 
 
 def measure(seed: int = SEED) -> dict[tuple[str, str], Score]:
@@ -135,18 +140,21 @@ def measure(seed: int = SEED) -> dict[tuple[str, str], Score]:
                 script.run(mode)
             recorder.stop()
         set_to_script_time(capture, script.starts_ns)
-        truth, inferred = Counter(script.truth), Counter(inferred_accesses(capture))
+        inferred = Counter(inferred_accesses(capture))
     if any(access.step not in range(len(script.starts_ns)) for access in inferred):
         raise LabError("an open was inferred outside the script's time")
-    return {(mode, kind): score(truth, inferred, kind, range(turn * STEPS, (turn + 1) * STEPS))
+    return {(mode, kind): score(script, inferred, kind, range(turn * STEPS, (turn + 1) * STEPS))
             for turn, mode in enumerate(CLOSE_TO_OPEN) for kind in KINDS}
 
 
 def as_table(scores: dict[tuple[str, str], Score]) -> str:
-    return "| Mount | Access | True | Found | Over-reported |\n|---|---|--:|--:|--:|\n" + "".join(
-        f"| `{mode}` | {kind} | {true} | {found} ({found / true:.1%}) "
-        f"| {extra} ({extra / true:.1%}) |\n"
-        for (mode, kind), (true, found, extra) in scores.items())
+    lines = ["| Mount | Access | True | Found | Over-reported | During |",
+             "|---|---|--:|--:|--:|---|"]
+    for (mode, kind), (true, found, extra) in scores.items():
+        causes = ", ".join(f"{command} {count}" for command, count in extra.most_common())
+        lines.append(f"| `{mode}` | {kind} | {true} | {found} ({found / true:.1%}) "
+                     f"| {extra.total()} ({extra.total() / true:.1%}) | {causes} |")
+    return "\n".join(lines) + "\n"
 
 
 def main() -> None:
