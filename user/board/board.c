@@ -4,6 +4,7 @@
 #include "base/clock.h"
 #include "board/rows.h"
 #include "board/state.h"
+#include "op/status_names.h"
 
 #define WINDOW_SLICES 10      /* the window has the room of this many seconds */
 #define SLICE_CELLS_MOST 8192 /* which bounds the work of one answer */
@@ -67,7 +68,8 @@ static inline struct cell_key key_of(const struct op *op)
         .user = op_get_or(op, OP_USER, 0),
         .share = op_get_or(op, OP_SHARE, 0),
         .file = op_get_or(op, OP_FILE, 0),
-        .error = op_is(op, OP_ERROR, true) ? (uint32_t)op_get_or(op, OP_STATUS, 0) : 0,
+        .error =
+            op_is(op, OP_ERROR, true) ? (uint32_t)op_get_or(op, OP_STATUS, STATUS_RPC_REFUSED) : 0,
         .command = (uint16_t)(op->value[OP_CMD] + 1),
         .band = BAND_UNTIMED,
     };

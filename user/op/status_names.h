@@ -7,6 +7,9 @@
 
 #define STATUS_TEXT_SIZE sizeof "0xC0000022"
 
+/* Stands in lists of errors for a call that RPC refused, which has no status. */
+#define STATUS_RPC_REFUSED 0xFFFF
+
 /* NULL for a value that has none here. */
 const char *status_name(uint32_t status);
 
