@@ -232,8 +232,16 @@ def test_kerberos_and_tls(mount, export, counts):
     assert counts("encrypted", "orphans") == (4, 0)
 
 
-def test_refusals_are_errors_without_a_status(mount, export):
+def test_refusals_are_errors_without_a_status(mount, export, capture):
     for xid, refusal in (1, words(1, 1, 1, 1, 5)), (2, reply(2, accept=4)):
         ask(mount, xid)
         mount.frame(1, refusal)
     assert export("outcome", "status", "error") == [("answered", None, True)] * 2
+    assert "RPC_REFUSED" in run_smbtrace("report", capture(), "--format", "json").output
+
+
+def test_a_uid_has_the_token_of_its_digits(mount, export):
+    for uid in 0, 1000, 0:
+        mount.v3(wire.getattr3(FILE), uid=uid)
+    assert export("user", reveal="none") == [
+        (run_smbtrace("hash", "user", uid).output.strip(),) for uid in (0, 1000, 0)]

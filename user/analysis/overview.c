@@ -86,6 +86,8 @@ static void take(void *state, const struct op *ops, size_t count)
         for (int list = 0; list < (failed ? LIST_KINDS : LIST_ERRORS); list++) {
             if (op_has(op, lists[list].field))
                 ranking_add(overview->rankings[list], op->value[lists[list].field], &amounts);
+            else if (list == LIST_ERRORS)
+                ranking_add(overview->rankings[list], STATUS_RPC_REFUSED, &amounts);
         }
     }
 }
