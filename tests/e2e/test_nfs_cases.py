@@ -245,3 +245,11 @@ def test_a_uid_has_the_token_of_its_digits(mount, export):
         mount.v3(wire.getattr3(FILE), uid=uid)
     assert export("user", reveal="none") == [
         (run_smbtrace("hash", "user", uid).output.strip(),) for uid in (0, 1000, 0)]
+
+
+def test_an_archive_is_filtered_by_the_main_operation(mount, capture, tmp_path):
+    mount.v4(sequence(), putfh(FILE), wire.write4(OPEN, 0, 5))
+    mount.v4(sequence(), putfh(FILE), getattr4())
+    assert run_smbtrace("capture", "-r", capture(), "-o", tmp_path / "archive").status == 0
+    ops = run_smbtrace("export", tmp_path / "archive", "--cmd", "write").ops
+    assert [(op["proto"], op["cmd"], op["bytes"]) for op in ops] == [("nfs4", "WRITE", 5)]

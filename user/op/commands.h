@@ -18,6 +18,12 @@ struct command_info {
  * NFSv4 are its operations, with NULL (0) and a COMPOUND whose operations are unknown (1). */
 unsigned command_index(enum proto proto, unsigned code);
 
+/* The cmd_code of its ops: every operation of NFSv4 travels in procedure 1. */
+static inline unsigned command_wire_code(const struct command_info *command)
+{
+    return command->proto == PROTO_NFS4 && command->code ? 1 : command->code;
+}
+
 /* NULL for an index that names nothing. */
 const struct command_info *command_info(unsigned index);
 const char *subcommand_name(unsigned index);

@@ -174,9 +174,10 @@ static bool may_hold_command(const struct filter_commands *commands, struct trac
         return true;
     for (unsigned index = 0; index < COMMAND_LIMIT; index++) {
         const struct command_info *command = command_info(index);
-        if (commands->wanted[index] &&
-            (!strcmp(command->name, "UNKNOWN") ||
-             (command->code >= codes.least && command->code <= codes.greatest)))
+        if (!commands->wanted[index])
+            continue;
+        unsigned code = command_wire_code(command);
+        if (!strcmp(command->name, "UNKNOWN") || (code >= codes.least && code <= codes.greatest))
             return true;
     }
     return false;

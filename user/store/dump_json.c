@@ -71,7 +71,8 @@ static json_t *command_json(const struct command_info *info, const struct comman
     json_put(&json, "cmd", json_string(info->name));
     /* UNKNOWN stands for many codes. */
     json_put(&json, "cmd_code",
-             strcmp(info->name, "UNKNOWN") == 0 ? json_null() : json_integer(info->code));
+             strcmp(info->name, "UNKNOWN") == 0 ? json_null()
+                                                : json_integer(command_wire_code(info)));
     json_put(&json, "unanswered", json_count(command->outcomes[OUTCOME_UNANSWERED]));
     json_put(&json, "one_way", json_count(command->outcomes[OUTCOME_ONE_WAY]));
     json_put(&json, "orphans", json_count(command->outcomes[OUTCOME_ORPHAN]));

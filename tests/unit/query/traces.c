@@ -56,7 +56,7 @@ static void put(FILE *file, struct reader bytes, bool damaged)
 static struct op op_at(const struct trace_info *info, uint64_t row, uint64_t *random)
 {
     bool last = row / GROUP_ROWS == GROUPS - 1;
-    unsigned code = last ? CODE_WRITE : CODE_READ;
+    unsigned code = last ? CODE_WRITE : CODE_CREATE;
     struct op op = answered_op(code, info->from_ns + row, last ? 900 : 100);
     op_set(&op, OP_CMD_CODE, code);
     op_set(&op, OP_ERROR, last);
