@@ -118,13 +118,14 @@ static uint64_t time_at(const json_t *dump, const char *key)
 static unsigned dumped_command(const json_t *entry)
 {
     const char *name = json_string_value(json_object_get(entry, "proto"));
-    const json_t *code = json_object_get(entry, "cmd_code");
-    for (int proto = 0; name && proto < PROTO_COUNT; proto++) {
-        if (strcmp(name, field_label(OP_PROTO, proto)) == 0)
-            return command_index(proto, json_is_integer(code) ? (unsigned)json_integer_value(code)
-                                                              : UINT16_MAX);
-    }
-    return NO_COMMAND;
+    const char *command_name = json_string_value(json_object_get(entry, "cmd"));
+    uint64_t proto;
+    uint64_t command;
+    if (!name || !field_label_value(OP_PROTO, PROTO_COUNT, name, &proto))
+        return NO_COMMAND;
+    if (command_name && field_label_value(OP_CMD, proto, command_name, &command))
+        return (unsigned)command;
+    return command_index(proto, UINT16_MAX);
 }
 
 static void take_dumped_command(struct response *response, const json_t *entry)
