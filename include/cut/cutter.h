@@ -172,8 +172,9 @@ CUT_INLINE void cut_segment(CUT_PACKET *packet, struct work *work, struct flow *
     flow->used_ns = now_ns;
     bool moved_start = !ordinary && move_start_back(packet, work, flow);
 
-    /* A FIN shows whether bytes before it were missed. */
-    bool shows_gap = (tcp_flags & TCP_FLAG_FIN) && arrived->seq - flow->high - 1 < FAR_WHEN_CLOSED;
+    /* A FIN or a reset shows whether bytes before it were missed. */
+    bool ends = (tcp_flags & (TCP_FLAG_FIN | TCP_FLAG_RST)) && !(flow->flags & FLOW_CLOSED);
+    bool shows_gap = ends && arrived->seq - flow->high - 1 < FAR_WHEN_CLOSED;
     if (arrived->length && arrived->seq == flow->high && !flow->repair) {
         flow->high += arrived->length;
         work->piece = *arrived;
@@ -181,7 +182,7 @@ CUT_INLINE void cut_segment(CUT_PACKET *packet, struct work *work, struct flow *
     } else if (arrived->length || shows_gap) {
         cut_out_of_order(packet, work, flow, moved_start);
     }
-    if ((tcp_flags & (TCP_FLAG_FIN | TCP_FLAG_RST)) && !(flow->flags & FLOW_CLOSED)) {
+    if (ends) {
         flow->flags |= FLOW_CLOSED;
         mark_connection(packet, work, piece_end(arrived),
                         tcp_flags & TCP_FLAG_RST ? SLICE_RESET : SLICE_CLOSE);

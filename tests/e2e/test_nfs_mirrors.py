@@ -78,8 +78,8 @@ def test_tiny_segments(size, reader, clean):
 def test_loss(share, seed, reader, clean):
     kept = thinned(clean.segments, share, seed)
     assert 0 < len(clean.assert_honest(reader.export(reader.save(kept)).ops, kept)) < len(clean.ops)
-    # libnfs leaves with a reset, which unlike a FIN shows no gap after a flow's last data.
-    last = {s.flow: s.time for s in kept if s.data}
+    # The server sends nothing after libnfs's reset, so nothing shows a gap after its last data.
+    last = {s.flow: s.time for s in kept if s.data or s.flags & (change.FIN | change.RST)}
     provable = [s for s in clean.segments if s.time <= last[s.flow]]
     health, holes = reader.dumps(reader.path).health, holes_of(provable, kept)
     assert {name: health[name] for name in holes} == holes

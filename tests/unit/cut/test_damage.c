@@ -74,6 +74,16 @@ Test(damage, a_lost_last_segment_leaves_the_end_unseen)
     cr_expect_eq(rig->health.count[HEALTH_RESYNCS], 0);
 }
 
+Test(damage, a_reset_shows_the_bytes_lost_before_it)
+{
+    size_t lost = send_one(TO_SERVER, CHATTER_CLOSE, 1, 0);
+    traffic_close(&traffic);
+    traffic.segments[lost + 1].flags = TRAFFIC_RST;
+    traffic_remove(&traffic, lost);
+    rig_run(rig, &traffic);
+    expect_gaps(1, 116);
+}
+
 Test(damage, a_lost_header_costs_only_its_frame)
 {
     for (int id = 1; id <= 3; id++) {
