@@ -18,6 +18,8 @@
 #define SETTLING_CHECKPOINTS 2
 #define JOB_ROWS_MOST 2048
 #define QUEUE_LEAST 4
+/* However little memory there is: smaller row groups are mostly metadata. */
+#define GROUP_ROWS_LEAST 4096
 /* Files wait for the disk, so a longer queue would only take memory. */
 #define FILES_QUEUE_MOST 12
 /* In a batch, which keeps no nulls. */
@@ -258,6 +260,8 @@ static bool create_trace_writer(struct archive *archive, uint64_t run)
     if (config.rotate_size < ROTATE_SIZE_LEAST)
         config.rotate_size = ROTATE_SIZE_LEAST;
     size_t affordable = budget_bytes(archive->feed.max_memory, BUDGET_TRACE_GROUP) / ROW_MEMORY;
+    if (affordable < GROUP_ROWS_LEAST)
+        affordable = GROUP_ROWS_LEAST;
     config.group_rows =
         least(least(TRACE_GROUP_ROWS, affordable), config.rotate_size / ROW_SIZE_GUESS);
     archive->job_rows_most = least(JOB_ROWS_MOST, config.group_rows / QUEUE_LEAST);
