@@ -264,7 +264,8 @@ static void read_member(struct traces *traces, struct member *member)
     const struct trace_info *info = &member->info;
     struct error error = {"was replaced while it was read"};
     if (!traces->run || !is_same_run(traces->run, info)) {
-        bool said = traces->run && traces->run_refused && !strcmp(traces->run->key_id, info->key_id);
+        bool said =
+            traces->run && traces->run_refused && !strcmp(traces->run->key_id, info->key_id);
         traces->run_refused = !start_run(traces, info, &error);
         if (traces->run_refused && !said)
             log_error("%s: %s", input_file_name(member->file), error.text);
