@@ -88,6 +88,28 @@ CUT_INLINE bool gather(struct work *work, struct cursor *cursor, __u32 available
     return false;
 }
 
+/* Moves on by the `taken` bytes that a search has shifted through its window. */
+CUT_INLINE void search_advance(struct work *work, struct cursor *cursor, __u32 taken, __u32 window)
+{
+    __u32 seen = cursor->gathered + taken;
+    /* Where a find spans segments, this is the time of the last of them. */
+    cursor->peek_time_ns = work->piece.time_ns;
+    cursor->gathered = smaller(seen, window);
+    work->count[CUT_UNFRAMED_BYTES] += seen - cursor->gathered;
+    cursor->next += taken;
+    if (cursor->flags & CURSOR_FOUND) {
+        cursor->stage = STAGE_FRAME;
+        cursor->packets = 1;
+    }
+}
+
+/* No frame begins at `start` after all: searches on from behind it. */
+CUT_INLINE void lose_place(struct work *work, struct cursor *cursor, __u32 start)
+{
+    cursor_move(cursor, STAGE_SEARCH, seq_later(start + 1, work->piece.seq));
+    work->count[CUT_UNFRAMED_BYTES] += cursor->next - start;
+}
+
 enum verdict {
     VERDICT_FALSE,
     VERDICT_GUESS,

@@ -79,18 +79,10 @@ CUT_FUNCTION int rpc_step_search(CUT_PACKET *packet, struct work *work, struct c
     __u32 count = smaller(piece_left(&work->piece, cursor->next), SCAN_SIZE);
     if (!fetch(packet, work, WORK_VIEW, cursor->next, count))
         return -1;
-    __u32 taken = rpc_scan_view(work, cursor, count);
-    __u32 seen = cursor->gathered + taken;
-    cursor->peek_time_ns = work->piece.time_ns;
-    cursor->gathered = smaller(seen, RPC_SEARCH_WINDOW);
-    work->count[CUT_UNFRAMED_BYTES] += seen - cursor->gathered;
-    cursor->next += taken;
-    if (cursor->flags & CURSOR_FOUND) {
-        if (!seq_before(work->piece.seq, cursor->next - RPC_SEARCH_WINDOW))
-            cursor->flags |= CURSOR_FOUND_AT_START;
-        cursor->stage = STAGE_FRAME;
-        cursor->packets = 1;
-    }
+    search_advance(work, cursor, rpc_scan_view(work, cursor, count), RPC_SEARCH_WINDOW);
+    if ((cursor->flags & CURSOR_FOUND) &&
+        !seq_before(work->piece.seq, cursor->next - RPC_SEARCH_WINDOW))
+        cursor->flags |= CURSOR_FOUND_AT_START;
     return 0;
 }
 
@@ -134,12 +126,6 @@ CUT_INLINE void rpc_begin_frame(CUT_PACKET *packet, struct work *work, struct cu
         *(cut_u64 *)&work->bytes[at] = *(cut_u64 *)&work->bytes[WORK_VIEW + LENGTH_FIELD + at];
 }
 
-CUT_INLINE void rpc_lose_place(struct work *work, struct cursor *cursor, __u32 start)
-{
-    cursor_move(cursor, STAGE_SEARCH, seq_later(start + 1, work->piece.seq));
-    work->count[CUT_UNFRAMED_BYTES] += cursor->next - start;
-}
-
 CUT_FUNCTION int rpc_step_record(CUT_PACKET *packet, struct work *work, struct cursor *cursor)
 {
     if (!work || !cursor)
@@ -174,7 +160,7 @@ CUT_FUNCTION int rpc_step_record(CUT_PACKET *packet, struct work *work, struct c
     work->count[CUT_RESYNCS] += found && verdict != VERDICT_FALSE;
     work->count[CUT_MALFORMED] += !found && verdict == VERDICT_FALSE;
     if (verdict == VERDICT_FALSE) {
-        rpc_lose_place(work, cursor, start);
+        lose_place(work, cursor, start);
         return 0;
     }
     __u32 copied = tls ? 0 : needed - LENGTH_FIELD;
@@ -217,7 +203,7 @@ CUT_FUNCTION int rpc_step_mark(CUT_PACKET *packet, struct work *work, struct cur
         __u32 start = cursor->frame_end;
         work->count[CUT_MALFORMED]++;
         end_frame(packet, work, cursor, SLICE_END_UNSEEN);
-        rpc_lose_place(work, cursor, start);
+        lose_place(work, cursor, start);
         return 0;
     }
     if (work->slice_open) {

@@ -45,18 +45,9 @@ CUT_FUNCTION int step_search(CUT_PACKET *packet, struct work *work, struct curso
     __u32 starts = cursor->gathered ? cursor->segment_starts : 0;
     starts = starts << 1 | (cursor->next == work->piece.seq);
     cursor->segment_starts = taken - 1 < SEARCH_WINDOW ? starts << (taken - 1) : 0;
-    /* Where a find spans segments, this is the time of the last of them. */
-    cursor->peek_time_ns = work->piece.time_ns;
-    __u32 seen = cursor->gathered + taken;
-    cursor->gathered = smaller(seen, SEARCH_WINDOW);
-    work->count[CUT_UNFRAMED_BYTES] += seen - cursor->gathered;
-    cursor->next += taken;
-    if (cursor->flags & CURSOR_FOUND) {
-        if (cursor->segment_starts >> (SEARCH_WINDOW - 1))
-            cursor->flags |= CURSOR_FOUND_AT_START;
-        cursor->stage = STAGE_FRAME;
-        cursor->packets = 1;
-    }
+    search_advance(work, cursor, taken, SEARCH_WINDOW);
+    if ((cursor->flags & CURSOR_FOUND) && cursor->segment_starts >> (SEARCH_WINDOW - 1))
+        cursor->flags |= CURSOR_FOUND_AT_START;
     return 0;
 }
 
@@ -139,8 +130,7 @@ CUT_FUNCTION int step_frame(CUT_PACKET *packet, struct work *work, struct cursor
         work->count[CUT_MALFORMED]++;
     }
     if (verdict == VERDICT_FALSE) {
-        cursor_move(cursor, STAGE_SEARCH, seq_later(start + 1, work->piece.seq));
-        work->count[CUT_UNFRAMED_BYTES] += cursor->next - start;
+        lose_place(work, cursor, start);
         return 0;
     }
     if (verdict == VERDICT_TRUE && work->plan.session)

@@ -10,10 +10,10 @@
 #define PEEK_SIZE 56
 #define SCAN_SIZE 256
 
-/* A bucket and its flows fit 8 KB. Smaller ones now and then overfill at 100,000 connections. */
 /* SMB's length field, or RPC's record mark. */
 #define LENGTH_FIELD 4
 
+/* A bucket and its flows fit 8 KB. Smaller ones now and then overfill at 100,000 connections. */
 #define FLOW_WAYS 62
 
 #define REPAIR_GAPS 16

@@ -2,8 +2,6 @@
 
 #include "cut/common.h"
 
-#define LENGTH_FIELD_SIZE 4
-
 static uint32_t acknowledged(const struct half *other, const struct placed_frame *placed)
 {
     return other->finished && placed->ack == other->fin + 1 ? other->fin : placed->ack;
@@ -31,7 +29,7 @@ bool causality_has_waiting(const struct exchange *exchange)
 
 static uint32_t start_of(const struct placed_frame *placed)
 {
-    return placed->end - placed->frame.length - LENGTH_FIELD_SIZE;
+    return placed->end - placed->frame.length - LENGTH_FIELD;
 }
 
 static void note_missing(struct exchange *exchange, enum direction direction, uint32_t up_to)
