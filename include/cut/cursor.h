@@ -25,7 +25,7 @@ CUT_INLINE void cursor_move(struct cursor *cursor, enum stage stage, __u32 next)
     cursor->stage = stage;
     cursor->next = next;
     cursor->gathered = 0;
-    cursor->flags &= ~(CURSOR_FOUND | CURSOR_FOUND_AT_START);
+    cursor->flags &= ~(CURSOR_FOUND | CURSOR_FOUND_AT_START | CURSOR_SEEKING);
 }
 
 CUT_INLINE struct slice *frame_slice(CUT_PACKET *packet, struct work *work,
@@ -81,7 +81,7 @@ CUT_INLINE bool gather(struct work *work, struct cursor *cursor, __u32 available
     cursor->next += smaller(available, needed) - cursor->gathered;
     if (available >= needed)
         return true;
-    if (!cursor->gathered)
+    if (!cursor->gathered && cursor->stage != STAGE_MEMBER)
         cursor->peek_time_ns = work->piece.time_ns;
     cursor->gathered = available;
     cursor->peek = *view_of(work);

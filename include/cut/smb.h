@@ -17,6 +17,7 @@
 #define SMB1_RAW_MOST 0xFFFF
 #define SMB2_HEADER 64
 #define SMB2_PEEK 48
+#define SMB2_ALIGNMENT 8 /* of a compound's members */
 #define ENCRYPTED_HEADER 52
 #define COMPRESSED_HEADER 16
 #define NETBIOS_CONTROL_MOST 512
@@ -93,6 +94,7 @@ CUT_INLINE void smb2_plan(struct head_plan *plan, const __u8 *header, __u32 room
     plan->next_member = has_next ? next : 0;
     plan->andx_command = SMB1_NO_ANDX;
     plan->head_length = smaller(has_next ? next : room, smb2_head_limit(command, response, snap));
+    plan->message_id = *(const cut_u64 *)(header + 24);
     plan->session = load_le32(header + 40) ^ load_le32(header + 44);
     plan->bulk = command == 8 || command == 9;
     plan->plausible = room >= SMB2_HEADER && load_le16(header + 4) == SMB2_HEADER &&

@@ -6,12 +6,29 @@
 
 #define SEARCH_WINDOW (LENGTH_FIELD + MAGIC_SIZE)
 
+/* As many ids as a Windows server lets a client use at once. */
+#define MEMBER_ID_REACH 8192
+
 CUT_INLINE void leave_head(struct cursor *cursor)
 {
     if (cursor->member == cursor->frame_end)
         cursor_move(cursor, STAGE_END, cursor->frame_end - 1);
     else
         cursor_move(cursor, STAGE_MEMBER, cursor->member);
+}
+
+/* Looks for a compound's next member at the first place from `from` on where one can begin. */
+CUT_INLINE void seek_member(struct cursor *cursor, __u32 from)
+{
+    cursor->member = from + (cursor->frame_start + LENGTH_FIELD - from) % SMB2_ALIGNMENT;
+    /* Nothing marks an AndX block, so it cannot be found. */
+    if (cursor->andx_command != SMB1_NO_ANDX ||
+        seq_before(cursor->frame_end, cursor->member + SMB2_HEADER)) {
+        cursor_move(cursor, STAGE_END, cursor->frame_end - 1);
+    } else {
+        cursor_move(cursor, STAGE_MEMBER, cursor->member);
+        cursor->flags |= CURSOR_SEEKING;
+    }
 }
 
 /* Shifts the view's bytes through the search window, up to a length field with a magic number
@@ -67,6 +84,7 @@ CUT_INLINE void begin_message(CUT_PACKET *packet, struct work *work, struct curs
     cursor->head_end = start + plan->head_length;
     cursor->member = plan->next_member ? start + plan->next_member : cursor->frame_end;
     cursor->andx_command = plan->andx_command;
+    cursor->message_id = plan->message_id;
     if (seq_before(cursor->next, cursor->head_end))
         cursor_move(cursor, STAGE_HEAD, cursor->next);
     else if (cursor->next == cursor->frame_end)
@@ -166,6 +184,25 @@ CUT_FUNCTION int plan_member(CUT_PACKET *packet, struct work *work, const struct
     return true;
 }
 
+/* The lost member may be a WRITE of a capture, even of this connection. Its headers then carry
+ * other sessions, or ids that were used before this frame. */
+CUT_INLINE bool is_own_member(const struct head_plan *plan, const struct cursor *cursor)
+{
+    return plan->plausible && (!plan->session || plan->session == cursor->session) &&
+           plan->message_id - cursor->message_id - 1 < MEMBER_ID_REACH;
+}
+
+/* How many of the view's bytes lie before the first place that may hold a header. */
+CUT_FUNCTION __u32 bytes_before_magic(struct work *work, __u32 available)
+{
+    __u32 at = 0;
+    CUT_LOOP
+    while (work && at < PEEK_SIZE && at + MAGIC_SIZE <= available &&
+           load_le32(view_of(work)->bytes + at) != MAGIC_SMB2)
+        at += SMB2_ALIGNMENT;
+    return at;
+}
+
 CUT_FUNCTION int step_member(CUT_PACKET *packet, struct work *work, struct cursor *cursor)
 {
     if (!work || !cursor)
@@ -173,11 +210,20 @@ CUT_FUNCTION int step_member(CUT_PACKET *packet, struct work *work, struct curso
     __u32 available = view_header(packet, work, cursor);
     if (!available)
         return -1;
+    bool seeking = cursor->flags & CURSOR_SEEKING;
+    __u32 passed = seeking ? bytes_before_magic(work, available) : 0;
+    if (passed) {
+        seek_member(cursor, cursor->member + passed);
+        return 0;
+    }
     __u32 needed = cursor->andx_command == SMB1_NO_ANDX ? SMB2_PEEK : SMB1_BLOCK_PEEK;
     if (!gather(work, cursor, available, smaller(needed, cursor->frame_end - cursor->member)))
         return 0;
-    if (plan_member(packet, work, cursor)) {
+    if (plan_member(packet, work, cursor) && (!seeking || is_own_member(&work->plan, cursor))) {
+        work->count[CUT_RESYNCS] += seeking;
         begin_message(packet, work, cursor, cursor->member, 0, 0);
+    } else if (seeking) {
+        seek_member(cursor, cursor->next);
     } else {
         work->count[CUT_MALFORMED]++;
         cursor_move(cursor, STAGE_END, cursor->frame_end - 1);

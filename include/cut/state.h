@@ -83,6 +83,7 @@ enum cursor_flag {
     CURSOR_SMB1 = 1 << 2,           /* so a frame without a header can be raw data */
     CURSOR_LATE = 1 << 3,
     CURSOR_DATAGRAM = 1 << 4,
+    CURSOR_SEEKING = 1 << 5, /* a member's header was lost, so `member` is only a candidate */
 };
 
 struct peek {
@@ -121,7 +122,10 @@ struct cursor {
         __u8 andx_command;   /* of the next member; SMB1_NO_ANDX in an SMB2 compound */
         __u8 segment_starts; /* in a search: a bit for each gathered byte that began a segment */
     };
-    __u64 peek_time_ns;
+    union {
+        __u64 peek_time_ns;
+        __u64 message_id; /* inside an SMB2 frame: of the last member seen */
+    };
     union {
         struct peek peek;
         struct record_walk record;
@@ -211,6 +215,7 @@ struct ring_record {
 
 /* What a header says about its message. Offsets count from the header. */
 struct head_plan {
+    __u64 message_id;
     __u32 head_length;
     __u32 next_member; /* 0 in the last one */
     __u32 session;

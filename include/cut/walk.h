@@ -19,7 +19,7 @@ CUT_INLINE void step_over_hole(CUT_PACKET *packet, struct work *work, struct cur
     } else if (cursor->stage == STAGE_HEAD) {
         leave_head(cursor);
     } else if (cursor->stage == STAGE_MEMBER) {
-        cursor_move(cursor, STAGE_END, cursor->frame_end - 1);
+        seek_member(cursor, resume);
     } else if (cursor->stage == STAGE_END) {
         end_frame(packet, work, cursor, SLICE_END_UNSEEN);
     } else {

@@ -2,6 +2,7 @@
 import calendar
 import random
 import signal
+import sys
 import time
 from collections import defaultdict
 
@@ -184,3 +185,27 @@ def test_a_full_ring_is_counted_and_the_capture_recovers(tap, reader):
     assert dumps.health["ring_drops"] > 0
     assert "losses: ring_drops" in sensor.messages()
     assert {name: dumps.counts[name] for name in expected} == expected
+
+
+# A VXLAN device counts a receive error for a congestion mark on a packet that cannot carry one.
+SEND_MARKED = """
+import socket
+sender = socket.socket(type=socket.SOCK_DGRAM)
+sender.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, 3)
+inner = bytes([2] * 6 + [4] * 6) + b"\\x08\\x00\\x45" + bytes(45)
+for _ in range({count}):
+    sender.sendto(b"\\x08\\0\\0\\0\\0\\0\\1\\0" + inner, ("127.0.0.1", 4789))
+"""
+
+
+@pytest.mark.parametrize("engine", ["xdp", "socket"])
+def test_what_the_interface_drops_is_counted(tap, engine):
+    tap.tap.ip("link set lo up", "link add tunnel0 type vxlan id 1 dstport 4789")
+    tap.tap.bring_up("tunnel0", 1400)
+    tap.tap.run(sys.executable, "-c", SEND_MARKED.format(count=3))
+    with Sensor(tap, "--engine", engine, interfaces=["tunnel0"]) as sensor:
+        tap.tap.run(sys.executable, "-c", SEND_MARKED.format(count=7))
+        health = sensor.stop().health
+    assert tap.tap.link("tunnel0")["stats64"]["rx"]["errors"] == 10
+    assert health["interface_drops"] == 7
+    assert "losses: interface_drops" in sensor.messages()

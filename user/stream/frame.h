@@ -25,7 +25,7 @@ struct message {
 };
 
 struct frame {
-    struct message *messages; /* never empty; a hole can cut the list short */
+    struct message *messages; /* never empty; a hole can take members out of it */
     uint64_t first_ns;
     uint64_t last_ns; /* without end_seen: the time of the last slice */
     uint32_t length;  /* without the length field */

@@ -6,6 +6,7 @@
 #include "base/budget.h"
 #include "op/fields.h"
 
+#define NEXT_COMMAND_AT 20
 #define MEMBER_LIMIT 4
 
 struct bench bench;
@@ -98,6 +99,8 @@ void bench_frame(enum direction direction, const struct smb_message *messages, s
     for (size_t i = 0; i < count; i++) {
         uint8_t *head = malloc(messages[i].size);
         memcpy(head, messages[i].bytes, messages[i].size);
+        if (is_smb2 && i + 1 < count && messages[i].size >= NEXT_COMMAND_AT + sizeof(uint32_t))
+            memcpy(head + NEXT_COMMAND_AT, &(uint32_t){messages[i].size}, sizeof(uint32_t));
         list[i] = (struct message){i + 1 < count ? &list[i + 1] : NULL,
                                    {head, messages[i].size},
                                    offset,

@@ -11,6 +11,7 @@ enum smb2_header_offset {
     SMB2_AT_STATUS = 8,
     SMB2_AT_COMMAND = 12,
     SMB2_AT_FLAGS = 16,
+    SMB2_AT_NEXT_COMMAND = 20,
     SMB2_AT_MESSAGE_ID = 24,
     SMB2_AT_TREE_ID = 36,
     SMB2_AT_SESSION_ID = 40,
@@ -25,6 +26,7 @@ enum smb2_flag {
 };
 
 struct smb2_message {
+    bool follows_loss; /* earlier members of its compound are missing */
     const struct context *context;
     struct reader head; /* from the header, as the offsets in a body count */
     struct reader body;

@@ -40,6 +40,8 @@ static void take_flags(const struct smb2_message *message, struct request *reque
 {
     op_set(&request->op, OP_SIGNED, (message->flags & SMB2_FLAG_SIGNED) != 0);
     op_set(&request->op, OP_ASYNC, false);
+    if (message->follows_loss)
+        op_clear(&request->op, OP_CHAIN);
     request->dfs = message->flags & SMB2_FLAG_DFS;
     if (message->code == SMB2_OPLOCK_BREAK)
         subcommand_set(&request->op, FAMILY_BREAK,
@@ -180,9 +182,18 @@ void smb2_decode(const struct context *context)
     bool to_client = context->frame->direction == TO_CLIENT;
     const struct request *previous = NULL;
     unsigned chain = 0;
+    uint32_t expected_offset = 0;
+    bool follows_loss = false;
 
     for (const struct message *at = context->frame->messages; at; at = at->next, chain++) {
+        /* The members that were lost in between may have opened another file. */
+        if (at->offset != expected_offset) {
+            previous = NULL;
+            follows_loss = true;
+        }
+        expected_offset = at->offset + reader_le32(at->head, SMB2_AT_NEXT_COMMAND);
         const struct smb2_message message = {
+            .follows_loss = follows_loss,
             .context = context,
             .head = at->head,
             .body = reader_from(at->head, SMB2_HEADER_SIZE),
