@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "base/memory.h"
+#include "board/cause.h"
 #include "board/sums.h"
 
 /* Places count from 1, and 0 ends a chain. */
@@ -98,9 +99,12 @@ static struct view_figures figures_of(const struct rows *rows, const struct grou
     return sums_figures(&sums);
 }
 
-static uint64_t sort_value(const struct view_figures *figures, enum view_sort sort)
+static uint64_t sort_value(const struct view_result *result, const struct view_figures *figures)
 {
-    const uint64_t values[SORT_COUNT] = {
+    enum view_sort sort = result->request.sort;
+    if (sort == SORT_CAUSE)
+        return cause_of_row(result, figures);
+    const uint64_t values[SORT_CAUSE] = {
         [SORT_OPS] = figures->ops,
         [SORT_READ] = figures->read_bytes,
         [SORT_WRITE] = figures->write_bytes,
@@ -111,9 +115,8 @@ static uint64_t sort_value(const struct view_figures *figures, enum view_sort so
         [SORT_ERRORS] = figures->errors,
         [SORT_OUTSTANDING] = figures->outstanding,
         [SORT_ENCRYPTED] = figures->encrypted_bytes,
-        [SORT_TIME] = figures->ops,
     };
-    return values[sort];
+    return values[sort < SORT_CAUSE ? sort : SORT_OPS];
 }
 
 /* Unknown times come last in both directions. */
@@ -166,7 +169,7 @@ void rows_finish(struct rows *rows, struct labeller *labeller, struct view_resul
             continue;
         struct view_figures figures = figures_of(rows, group);
         insert(labeller, best, count,
-               (struct candidate){group, sort_value(&figures, request->sort),
+               (struct candidate){group, sort_value(result, &figures),
                                   cell_weight(figures.ops, figures.encrypted_bytes, 0)});
         count += count < limit;
         result->matched++;

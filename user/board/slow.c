@@ -3,6 +3,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "board/cause.h"
+
 static bool passes_filter(struct labeller *labeller, const struct cell_key *key)
 {
     for (unsigned view = 0; view < VIEW_SLOWEST; view++)
@@ -53,6 +55,8 @@ static uint64_t sort_value(const struct view_slow_op *op, enum view_sort sort)
         return op->server_ns + 1; /* which makes an unknown time the least */
     case SORT_TRANSFER:
         return op->transfer_ns + 1;
+    case SORT_CAUSE:
+        return cause_of_op(op);
     case SORT_TIME:
         return op->time_ns;
     default:
@@ -60,15 +64,42 @@ static uint64_t sort_value(const struct view_slow_op *op, enum view_sort sort)
     }
 }
 
+/* NULL where the operation has none. */
+static const char *sort_name(const struct view_slow_op *op, enum view_sort sort)
+{
+    const struct {
+        enum view_kind view;
+        const char *text;
+    } names[SORT_COUNT] = {
+        [SORT_LABEL] = {VIEW_COMMANDS, op->command}, [SORT_CLIENT] = {VIEW_CLIENTS, op->client},
+        [SORT_USER] = {VIEW_USERS, op->user},        [SORT_SHARE] = {VIEW_SHARES, op->share},
+        [SORT_FILE] = {VIEW_FILES, op->file},        [SORT_STATUS] = {VIEW_ERRORS, op->status},
+    };
+    return op->keys[names[sort].view] == VIEW_KEY_NONE ? NULL : names[sort].text;
+}
+
+static int order_of(uint64_t left, uint64_t right)
+{
+    return (left > right) - (left < right);
+}
+
+/* Missing names come last in both directions, and the slowest come first among equals. */
 static int compare(const void *first, const void *second, void *context)
 {
     const struct view_request *request = context;
-    const struct view_slow_op *a = request->ascending ? first : second;
-    const struct view_slow_op *b = request->ascending ? second : first;
-    int order = request->sort == SORT_LABEL ? strcmp(a->command, b->command) : 0;
-    uint64_t left = sort_value(a, request->sort);
-    uint64_t right = sort_value(b, request->sort);
-    return order ? order : (left > right) - (left < right);
+    const struct view_slow_op *a = first;
+    const struct view_slow_op *b = second;
+    int order = order_of(sort_value(a, request->sort), sort_value(b, request->sort));
+    if (view_sorts_by_name(request->sort)) {
+        const char *left = sort_name(a, request->sort);
+        const char *right = sort_name(b, request->sort);
+        if (!left != !right)
+            return left ? -1 : 1;
+        order = left ? strcasecmp(left, right) : 0;
+    }
+    if (!order)
+        return order_of(b->rt_ns, a->rt_ns);
+    return request->ascending ? order : -order;
 }
 
 void slow_finish(const struct slow_list *list, const struct labeller *labeller,

@@ -5,6 +5,6 @@ const char *const view_kind_names[VIEW_COUNT] = {
 
 const char *const view_span_names[SPAN_COUNT] = {"1s", "10s", "1m", "window"};
 
-const char *const view_sort_names[SORT_COUNT] = {"ops",    "name",        "read",      "write",
-                                                 "p50",    "p99",         "server",    "transfer",
-                                                 "errors", "outstanding", "encrypted", "time"};
+const char *const view_sort_names[SORT_COUNT] = {
+    "ops",         "name",      "read",  "write", "p50",    "p99",  "server", "transfer", "errors",
+    "outstanding", "encrypted", "cause", "time",  "client", "user", "share",  "file",     "error"};

@@ -38,8 +38,8 @@ enum view_span {
     SPAN_COUNT,
 };
 
-/* The slowest operations sort by SORT_LABEL (command), SORT_READ or SORT_WRITE (bytes),
- * SORT_SERVER, SORT_TRANSFER and SORT_TIME, and by their response time for any other. */
+/* The slowest operations sort by command for SORT_LABEL, by bytes for SORT_READ or SORT_WRITE, and
+ * by response time for a column that they lack. Rows sort by operations for one that they lack. */
 enum view_sort {
     SORT_OPS,
     SORT_LABEL,
@@ -52,7 +52,13 @@ enum view_sort {
     SORT_ERRORS,
     SORT_OUTSTANDING,
     SORT_ENCRYPTED,
+    SORT_CAUSE,
     SORT_TIME,
+    SORT_CLIENT,
+    SORT_USER,
+    SORT_SHARE,
+    SORT_FILE,
+    SORT_STATUS,
     SORT_COUNT,
 };
 
@@ -60,6 +66,12 @@ enum view_sort {
 extern const char *const view_kind_names[VIEW_COUNT];
 extern const char *const view_span_names[SPAN_COUNT];
 extern const char *const view_sort_names[SORT_COUNT];
+
+/* These start from A; figures start from the largest. */
+static inline bool view_sorts_by_name(enum view_sort sort)
+{
+    return sort == SORT_LABEL || sort >= SORT_CLIENT;
+}
 
 #define VIEW_KEY_NONE 0                    /* the row "(unknown)": operations without this field */
 #define VIEW_KEY_OTHER UINT64_MAX          /* the row "(other)": what the board had no room for */

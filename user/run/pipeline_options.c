@@ -45,7 +45,7 @@ static bool set_max_memory(void *field, const char *value, struct error *error)
 
 const struct option_spec pipeline_options[] = {
     {"key", 0, "FILE", option_text, FIELD(key_path),
-     "The site key that turns names into tokens, made at first use (default: under "
+     "The site key that turns names into tokens; smbtrace makes it at first use (default: under "
      "$XDG_STATE_HOME/smbtrace)"},
     {"reveal", 0, "KINDS", add_reveal, FIELD(reveal),
      "Show names instead of tokens: any of clients,servers,users,shares,files, or all"},

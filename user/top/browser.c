@@ -116,17 +116,14 @@ static int rows_to_move(const struct browser *browser, uint32_t key)
 static void sort_by(struct browser *browser, enum view_sort sort)
 {
     browser->request.sort = sort;
-    browser->request.ascending = sort == SORT_LABEL;
+    browser->request.ascending = view_sorts_by_name(sort);
     browser->cursor = (struct cursor){0};
 }
 
 static void sort_by_neighbour(struct browser *browser, int step)
 {
     struct column_list list = columns_of(browser->request.view);
-    int at = columns_sorted(&browser->request);
-    do
-        at = (at + step + list.count) % list.count;
-    while (list.columns[at].sort == COLUMN_UNSORTED);
+    int at = (columns_sorted(&browser->request) + step + list.count) % list.count;
     sort_by(browser, list.columns[at].sort);
 }
 

@@ -1,6 +1,7 @@
 #include "top/columns.h"
 
 #include "base/memory.h"
+#include "board/cause.h"
 
 const struct view_info view_info[VIEW_COUNT] = {
     [VIEW_COMMANDS] = {"Commands", "COMMAND"}, [VIEW_CLIENTS] = {"Clients", "CLIENT"},
@@ -19,7 +20,7 @@ static const struct column row_columns[] = {
     {SHOW_P99, "P99", "P99", SORT_P99, 8, 2, false},
     {SHOW_SERVER, "SERVER", "SERVER", SORT_SERVER, 8, 6, false},
     {SHOW_TRANSFER, "XFER", "TRANSFER", SORT_TRANSFER, 7, 7, false},
-    {SHOW_CAUSE, "CAUSE", "CAUSE", COLUMN_UNSORTED, 8, 3, false},
+    {SHOW_CAUSE, "CAUSE", "CAUSE", SORT_CAUSE, 8, 3, false},
     {SHOW_ERRORS, "ERR", "ERRORS", SORT_ERRORS, 5, 8, false},
     {SHOW_OUTSTANDING, "OUT", "OUTST", SORT_OUTSTANDING, 5, 9, false},
     {SHOW_ENCRYPTED, "ENC/S", "ENCR/S", SORT_ENCRYPTED, 7, 11, false}, /* must stay the last */
@@ -27,17 +28,17 @@ static const struct column row_columns[] = {
 
 static const struct column slow_columns[] = {
     {SHOW_LABEL, NULL, NULL, SORT_LABEL, 14, 0, true},
-    {SHOW_CLIENT, "CLIENT", "CLIENT", COLUMN_UNSORTED, 17, 2, true},
-    {SHOW_USER, "USER", "USER", COLUMN_UNSORTED, 12, 10, true},
-    {SHOW_SHARE, "SHARE", "SHARE", COLUMN_UNSORTED, 17, 11, true},
-    {SHOW_FILE, "FILE", "FILE", COLUMN_UNSORTED, 17, 4, true},
+    {SHOW_CLIENT, "CLIENT", "CLIENT", SORT_CLIENT, 17, 2, true},
+    {SHOW_USER, "USER", "USER", SORT_USER, 12, 10, true},
+    {SHOW_SHARE, "SHARE", "SHARE", SORT_SHARE, 17, 11, true},
+    {SHOW_FILE, "FILE", "FILE", SORT_FILE, 17, 4, true},
     {SHOW_P99, "TOOK", "TOOK", SORT_P99, 8, 1, false},
     {SHOW_SERVER, "SERVER", "SERVER", SORT_SERVER, 8, 5, false},
     {SHOW_TRANSFER, "XFER", "TRANSFER", SORT_TRANSFER, 8, 6, false},
-    {SHOW_CAUSE, "CAUSE", "CAUSE", COLUMN_UNSORTED, 8, 3, false},
+    {SHOW_CAUSE, "CAUSE", "CAUSE", SORT_CAUSE, 8, 3, false},
     {SHOW_READ, "BYTES", "BYTES", SORT_READ, 7, 7, false},
     {SHOW_TIME, "ENDED", "ENDED", SORT_TIME, 9, 8, false},
-    {SHOW_STATUS, "ERROR", "ERROR", COLUMN_UNSORTED, 12, 9, true},
+    {SHOW_STATUS, "ERROR", "ERROR", SORT_STATUS, 12, 9, true},
 };
 
 _Static_assert(COUNT_OF(row_columns) <= COLUMN_LIMIT && COUNT_OF(slow_columns) <= COLUMN_LIMIT,
@@ -93,7 +94,7 @@ static struct entry count(enum style style, uint64_t amount)
 
 static struct entry duration(enum style when_slow, uint64_t ns)
 {
-    return number(ns >= FIGURE_SLOW_NS ? when_slow : STYLE_PLAIN, figure_duration(ns),
+    return number(ns >= CAUSE_SLOW_NS ? when_slow : STYLE_PLAIN, figure_duration(ns),
                   ns == VIEW_UNKNOWN ? 0 : (double)ns);
 }
 

@@ -5,7 +5,6 @@
 #include "top/figure.h"
 
 #define COLUMN_LIMIT 12
-#define COLUMN_UNSORTED SORT_COUNT
 
 enum content {
     SHOW_LABEL,

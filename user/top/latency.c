@@ -2,6 +2,7 @@
 #include <math.h>
 
 #include "base/memory.h"
+#include "board/cause.h"
 #include "top/figure.h"
 #include "top/parts.h"
 
@@ -79,7 +80,7 @@ static void draw_heat(struct pen *pen, const struct chart *chart, int band, enum
 static void draw_line(struct pen pen, const struct chart *chart, int band)
 {
     uint64_t start_ns = view_band_start_ns((unsigned)band);
-    enum style style = start_ns >= FIGURE_SLOW_NS ? STYLE_SERVER : STYLE_OPS;
+    enum style style = start_ns >= CAUSE_SLOW_NS ? STYLE_SERVER : STYLE_OPS;
     double count = line_count(chart, band);
     pen_format(&pen, STYLE_PLAIN, "%8s", figure_duration(start_ns).text);
     pen_format(&pen, count > 0 ? STYLE_PLAIN : STYLE_FAINT, "%7s %6.1f%% ",

@@ -110,7 +110,7 @@ static const struct option_spec options[] = {
      "1s, 10s, 1m or window (default: 10s; in a batch, 1s)"},
     {"sort", 0, "COLUMN", set_sort, FIELD(request.sort),
      "ops (default), name, read, write, p50, p99, server, transfer, errors, outstanding, "
-     "encrypted or, for the slowest, time"},
+     "encrypted, cause or, for the slowest, time, client, user, share, file, error"},
     {"reverse", 0, NULL, option_switch, FIELD(reverse), "Sort the other way round"},
     {"filter", 0, "TEXT", set_filter, FIELD(request.filter), "Only rows with this in their name"},
     {"client", 0, "NAME", set_label, FIELD(narrowing[VIEW_CLIENTS]),
@@ -207,7 +207,7 @@ static void fill_defaults(struct settings *settings)
         request->row_limit = BATCH_ROWS;
     if (!settings->batch && settings->own.speed == 0)
         settings->own.speed = 1;
-    request->ascending = (request->sort == SORT_LABEL) != settings->reverse;
+    request->ascending = view_sorts_by_name(request->sort) != settings->reverse;
     settings->own.live.quiet = !settings->batch;
 }
 

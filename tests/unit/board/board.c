@@ -154,6 +154,35 @@ Test(board, sorting_and_filtering_come_before_the_limit)
     cr_assert(result.matched == 1 && result.rows[0].key == ALICE + 0x12b);
 }
 
+Test(board, the_slowest_sort_by_their_names_and_all_by_cause)
+{
+    struct op by_network = op_of(CODE_READ, ALICE, FILE_ONE + 1, NS_PER_SECOND);
+    struct op by_server = op_of(CODE_READ, ALICE + 1, FILE_ONE, NS_PER_SECOND / 2);
+    struct op quick = op_of(CODE_READ, ALICE + 2, FILE_ONE, 5000);
+    op_set(&by_network, OP_SERVER_NS, 1000);
+    op_set(&by_server, OP_SERVER_NS, NS_PER_SECOND / 2);
+    op_clear(&quick, OP_FILE);
+    add(1, by_network);
+    add(1, by_server);
+    add(5, quick);
+    pass_seconds(1);
+    const struct {
+        enum view_sort sort;
+        bool ascending;
+        uint64_t clients[3];
+    } orders[] = {{SORT_CLIENT, true, {0, 1, 2}}, {SORT_CLIENT, false, {2, 1, 0}},
+                  {SORT_FILE, true, {1, 0, 2}},   {SORT_FILE, false, {0, 1, 2}},
+                  {SORT_CAUSE, false, {1, 0, 2}}, {SORT_CAUSE, true, {2, 0, 1}}};
+    for (size_t i = 0; i < sizeof orders / sizeof *orders; i++) {
+        ASK(.view = VIEW_SLOWEST, .sort = orders[i].sort, .ascending = orders[i].ascending);
+        for (int row = 0; row < 3; row++)
+            cr_assert_eq(result.slow[row].keys[VIEW_CLIENTS], ALICE + orders[i].clients[row],
+                         "order %zu, row %d", i, row);
+    }
+    ASK(.view = VIEW_CLIENTS, .sort = SORT_CAUSE, .row_limit = 2);
+    cr_assert(result.rows[0].key == ALICE + 1 && result.rows[1].key == ALICE);
+}
+
 Test(board, waiting_by_design_counts_but_has_no_time)
 {
     struct op notify = op_of(CODE_CHANGE_NOTIFY, BOB, FILE_ONE, 50 * NS_PER_SECOND);

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "base/memory.h"
+#include "board/cause.h"
 #include "top/columns.h"
 #include "top/parts.h"
 
@@ -149,12 +150,15 @@ Test(screen, rows_of_another_view_are_neither_shown_nor_entered)
 Test(screen, every_column_sorts_and_shows_while_it_does)
 {
     unsigned seen = 0;
-    for (int i = 0; i < SORT_COUNT; i++) {
-        type(">");
-        seen |= 1U << browser.request.sort;
-        cr_assert(strstr(drawn(40, 24), browser.request.ascending ? "▲" : "▼"), "%s", page);
+    for (const char *const *view = (const char *const[]){"2", "8", NULL}; *view; view++) {
+        type(*view);
+        for (int i = 0; i < COLUMN_LIMIT; i++) {
+            type(">");
+            seen |= 1U << browser.request.sort;
+            cr_assert(strstr(drawn(40, 24), browser.request.ascending ? "▲" : "▼"), "%s", page);
+        }
     }
-    cr_assert_eq(seen, (1U << SORT_TIME) - 1);
+    cr_assert_eq(seen, (1U << SORT_COUNT) - 1);
 }
 
 Test(screen, the_filter_takes_whole_characters_up_to_its_limit)
