@@ -180,6 +180,8 @@ def test_an_archive_gives_the_lines_of_its_capture(story, tmp_path, format_name,
     mount.v3(read3(A, 0, 5, 5), nfs.readdirplus3(ROOT, {}))
     story.at(1000).use(story.client(), "smb", (0, 10), size=10)
     mount.v3(getattr3(A, 5), write3(B, 0, 5, 5))
+    for old, new in ("a", "c"), ("c", "a"), ("a", "d"):
+        mount.v3(nfs.rename3(ROOT, old, ROOT, new), *[read3(A, 0, 5, 5)] * 30)
     archive = tmp_path / "archive"
     assert run_smbtrace("capture", "-r", story.write(), "--out", archive, *reveal).status == 0
     lines = export(format_name, story.path, *reveal)

@@ -22,6 +22,7 @@ struct pool {
     size_t capacity;
     size_t end;
     size_t live_bytes;
+    uint64_t forgotten;
 };
 
 struct names {
@@ -64,6 +65,7 @@ static void forget(struct pool *pool, size_t *offset)
 {
     struct record *record = record_at(pool, *offset);
     pool->live_bytes -= record->size;
+    pool->forgotten++;
     record->token = 0;
     table_remove(pool->offsets, offset);
 }
@@ -167,6 +169,11 @@ const char *names_find(struct names *names, uint64_t token)
         return NULL;
     const char *text = pool_find(&names->lasting, token);
     return text ? text : pool_find(&names->passing, token);
+}
+
+uint64_t names_changes(const struct names *names)
+{
+    return names ? names->passing.forgotten + names->lasting.forgotten : 0;
 }
 
 const char *names_text(struct names *names, uint64_t token, char buffer[TOKEN_TEXT_SIZE])

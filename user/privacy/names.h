@@ -19,6 +19,9 @@ void names_add_lasting(struct names *names, uint64_t token, const char *text, si
 /* NULL when the name is unknown or `names` is NULL. Valid until the next names_add(). */
 const char *names_find(struct names *names, uint64_t token);
 
+/* Grows whenever a name that names_find() gave may no longer be its answer. */
+uint64_t names_changes(const struct names *names);
+
 /* What an output shows for a token: its revealed name, or 16 hex digits in `buffer`. An index
  * below TOKEN_LEAST gives its extension. Names are hostile: escape them for the output. */
 const char *names_text(struct names *names, uint64_t token, char buffer[TOKEN_TEXT_SIZE]);

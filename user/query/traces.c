@@ -249,8 +249,11 @@ static bool read_groups(struct traces *traces, struct trace_reader *reader, stru
         good &= loaded;
         const struct op *ops;
         for (size_t count;
-             loaded && !flow->sink_ended && (count = trace_reader_next(reader, &ops));)
+             loaded && !flow->sink_ended && (count = trace_reader_next(reader, &ops));) {
             flow_offer(flow, ops, count);
+            if (traces->names)
+                flow_flush(flow);
+        }
         flow_flush(flow);
         progress_show(&flow->progress);
         loop_check(&flow->loop);

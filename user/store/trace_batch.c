@@ -1,4 +1,5 @@
 #include <stdlib.h>
+#include <sys/param.h>
 
 #include "base/key_set.h"
 #include "base/memory.h"
@@ -12,19 +13,27 @@
 /* The odd cache lines keep the columns' ends from competing for one set of the cache. */
 #define COLUMN_BYTES (TRACE_GROUP_ROWS * sizeof(uint64_t) + (size_t)3 * 64)
 
+#define NEVER_CHECKED UINT64_MAX
+
+/* A token's newest text. A renamed NFS file keeps its token, so earlier rows may have others. */
+struct spelling_state {
+    uint64_t checked_at; /* names_changes() when it was last found to be current */
+    uint32_t offset;
+};
+
 /* Each column holds only the values that are not null, in as few bytes as its type needs. */
 struct trace_batch {
     size_t rows;
     uint8_t *end[OP_FIELD_COUNT];
     uint8_t value_size[OP_FIELD_COUNT];
     uint64_t revealed; /* a bit for each field */
-    uint64_t last_named[OP_FIELD_COUNT];
     struct key_set named;
     size_t name_bytes;
     size_t row_name_bytes_max;
-    uint32_t name_offsets[NAMES_MAX];
+    struct spelling_state spellings[NAMES_MAX];
     uint64_t known[TRACE_GROUP_ROWS];
     _Alignas(uint64_t) uint8_t columns[OP_FIELD_COUNT][COLUMN_BYTES];
+    uint32_t name_offsets[OP_FIELD_COUNT][TRACE_GROUP_ROWS]; /* beside a revealed field's values */
     char names[TRACE_NAME_BYTES_MAX];
 };
 
@@ -70,10 +79,8 @@ void trace_batch_clear(struct trace_batch *batch)
     batch->rows = 0;
     batch->name_bytes = 0;
     key_set_clear(&batch->named);
-    for (enum op_field field = 0; field < OP_FIELD_COUNT; field++) {
+    for (enum op_field field = 0; field < OP_FIELD_COUNT; field++)
         batch->end[field] = batch->columns[field];
-        batch->last_named[field] = 0;
-    }
 }
 
 static bool is_full(const struct trace_batch *batch)
@@ -82,24 +89,36 @@ static bool is_full(const struct trace_batch *batch)
            batch->name_bytes + batch->row_name_bytes_max > TRACE_NAME_BYTES_MAX;
 }
 
-static bool lacks_name(struct trace_batch *batch, enum op_field field, uint64_t token)
+static size_t value_count(const struct trace_batch *batch, enum op_field field)
 {
-    if (token == batch->last_named[field] || token < TOKEN_LEAST)
-        return false;
-    if (key_set_find(&batch->named, token) == KEY_SET_ABSENT)
-        return true;
-    batch->last_named[field] = token;
-    return false;
+    return (size_t)(batch->end[field] - batch->columns[field]) / batch->value_size[field];
 }
 
-static void keep_name(struct trace_batch *batch, uint64_t token, const char *name)
+static struct spelling_state *keep_text(struct trace_batch *batch, uint64_t token, const char *text)
 {
-    size_t size = name ? strlen(name) + 1 : 0;
-    if (!size || size > NAME_SIZE_MAX)
-        return;
-    batch->name_offsets[key_set_add(&batch->named, token)] = (uint32_t)batch->name_bytes;
-    memcpy(batch->names + batch->name_bytes, name, size);
+    size_t known_tokens = batch->named.count;
+    struct spelling_state *spelling = &batch->spellings[key_set_add(&batch->named, token)];
+    if (batch->named.count == known_tokens && strcmp(batch->names + spelling->offset, text) == 0)
+        return spelling;
+    *spelling = (struct spelling_state){NEVER_CHECKED, (uint32_t)batch->name_bytes};
+    size_t size = strlen(text) + 1;
+    memcpy(batch->names + batch->name_bytes, text, size);
     batch->name_bytes += size;
+    return spelling;
+}
+
+static uint32_t keep_name(struct trace_batch *batch, uint64_t token, struct names *names)
+{
+    uint32_t index = key_set_find(&batch->named, token);
+    if (index != KEY_SET_ABSENT && batch->spellings[index].checked_at == names_changes(names))
+        return batch->spellings[index].offset;
+    char digits[TOKEN_TEXT_SIZE];
+    const char *text = names_text(names, token, digits);
+    if (strlen(text) >= NAME_SIZE_MAX)
+        text = names_text(NULL, token, digits);
+    struct spelling_state *spelling = keep_text(batch, token, text);
+    spelling->checked_at = text == digits ? NEVER_CHECKED : names_changes(names);
+    return spelling->offset;
 }
 
 _Static_assert(BYTE_ORDER == LITTLE_ENDIAN, "a narrow value is the start of the wide one");
@@ -118,8 +137,8 @@ bool trace_batch_add(struct trace_batch *batch, const struct op *op, struct name
     }
     for (uint64_t left = known & batch->revealed; left; left &= left - 1) {
         enum op_field field = __builtin_ctzll(left);
-        if (lacks_name(batch, field, op->value[field]))
-            keep_name(batch, op->value[field], names_find(names, op->value[field]));
+        batch->name_offsets[field][value_count(batch, field) - 1] =
+            keep_name(batch, op->value[field], names);
     }
     return true;
 }
@@ -129,29 +148,53 @@ size_t trace_batch_rows(const struct trace_batch *batch)
     return batch->rows;
 }
 
+/* How many values each field has before `row`. */
+static void count_values(const struct trace_batch *batch, size_t row, size_t counts[OP_FIELD_COUNT])
+{
+    bool all = row == batch->rows;
+    for (enum op_field field = 0; field < OP_FIELD_COUNT; field++)
+        counts[field] = all ? value_count(batch, field) : 0;
+    for (size_t at = 0; at < row && !all; at++)
+        for (uint64_t left = batch->known[at]; left; left &= left - 1)
+            counts[__builtin_ctzll(left)]++;
+}
+
+/* Returns for how many of the rows there was room. */
+static size_t append_names(struct trace_batch *batch, const struct trace_batch *from, size_t first,
+                           size_t rows, const size_t starts[OP_FIELD_COUNT])
+{
+    size_t done[OP_FIELD_COUNT] = {0};
+    size_t row = 0;
+    for (; row < rows && !is_full(batch); row++) {
+        for (uint64_t left = from->known[first + row] & batch->revealed; left; left &= left - 1) {
+            enum op_field field = __builtin_ctzll(left);
+            size_t at = starts[field] + done[field];
+            uint64_t token;
+            memcpy(&token, from->columns[field] + at * sizeof token, sizeof token);
+            batch->name_offsets[field][value_count(batch, field) + done[field]++] =
+                keep_text(batch, token, from->names + from->name_offsets[field][at])->offset;
+        }
+    }
+    return row;
+}
+
 size_t trace_batch_append(struct trace_batch *batch, const struct trace_batch *from, size_t first)
 {
-    const uint8_t *next[OP_FIELD_COUNT];
-    for (enum op_field field = 0; field < OP_FIELD_COUNT; field++)
-        next[field] = from->columns[field];
-    size_t before = batch->rows;
-    for (size_t row = 0; row < from->rows && !is_full(batch); row++) {
-        for (uint64_t left = from->known[row]; left; left &= left - 1) {
-            enum op_field field = __builtin_ctzll(left);
-            uint64_t value;
-            memcpy(&value, next[field], sizeof value);
-            next[field] += from->value_size[field];
-            if (row < first)
-                continue;
-            memcpy(batch->end[field], &value, sizeof value);
-            batch->end[field] += batch->value_size[field];
-            if (batch->revealed >> field & 1 && lacks_name(batch, field, value))
-                keep_name(batch, value, trace_batch_name(from, value));
-        }
-        if (row >= first)
-            batch->known[batch->rows++] = from->known[row];
+    size_t starts[OP_FIELD_COUNT];
+    size_t ends[OP_FIELD_COUNT];
+    size_t rows = MIN(from->rows - first, TRACE_GROUP_ROWS - batch->rows);
+    count_values(from, first, starts);
+    if (batch->revealed)
+        rows = append_names(batch, from, first, rows, starts);
+    count_values(from, first + rows, ends);
+    for (enum op_field field = 0; field < OP_FIELD_COUNT; field++) {
+        size_t size = batch->value_size[field];
+        batch->end[field] = mempcpy(batch->end[field], from->columns[field] + starts[field] * size,
+                                    (ends[field] - starts[field]) * size);
     }
-    return batch->rows - before;
+    memcpy(batch->known + batch->rows, from->known + first, rows * sizeof *batch->known);
+    batch->rows += rows;
+    return rows;
 }
 
 const uint64_t *trace_batch_known(const struct trace_batch *batch)
@@ -162,14 +205,24 @@ const uint64_t *trace_batch_known(const struct trace_batch *batch)
 struct parquet_values trace_batch_values(const struct trace_batch *batch, enum op_field field)
 {
     return (struct parquet_values){
-        .count = (size_t)(batch->end[field] - batch->columns[field]) / batch->value_size[field],
+        .count = value_count(batch, field),
         .values = batch->columns[field],
         .value_size = batch->value_size[field],
     };
 }
 
-const char *trace_batch_name(const struct trace_batch *batch, uint64_t token)
+static struct reader name_at(void *batch, uint64_t offset)
 {
-    uint32_t index = key_set_find(&batch->named, token);
-    return index == KEY_SET_ABSENT ? NULL : batch->names + batch->name_offsets[index];
+    return parquet_text(((const struct trace_batch *)batch)->names + offset);
+}
+
+struct parquet_values trace_batch_names(const struct trace_batch *batch, enum op_field field)
+{
+    return (struct parquet_values){
+        .count = value_count(batch, field),
+        .values = batch->name_offsets[field],
+        .value_size = sizeof **batch->name_offsets,
+        .text = name_at,
+        .context = (void *)batch,
+    };
 }

@@ -15,7 +15,6 @@ struct trace_encoder {
 
 struct speller {
     enum op_field field;
-    const struct trace_batch *names; /* NULL for bare tokens */
     char digits[TOKEN_TEXT_SIZE];
 };
 
@@ -65,8 +64,7 @@ static struct reader spell(void *context, uint64_t value)
         const char *label = field_label(speller->field, value);
         return parquet_text(label ? label : "");
     }
-    const char *name = speller->names ? trace_batch_name(speller->names, value) : NULL;
-    return parquet_text(name ? name : names_text(NULL, value, speller->digits));
+    return parquet_text(names_text(NULL, value, speller->digits));
 }
 
 static struct reader spell_constant(void *context, uint64_t value)
@@ -79,16 +77,17 @@ static void add_field(struct trace_encoder *encoder, const struct trace_batch *b
                       enum op_field field)
 {
     bool revealed = field_is_revealed(field, encoder->reveal);
-    struct speller speller = {.field = field, .names = revealed ? batch : NULL};
+    if (revealed) {
+        struct parquet_values names = trace_batch_names(batch, field);
+        names.present = encoder->present[field];
+        parquet_writer_add(encoder->writer, &names);
+    }
+    struct speller speller = {.field = field};
     struct parquet_values values = trace_batch_values(batch, field);
     values.present = encoder->present[field];
     values.text = spell;
     values.context = &speller;
-    parquet_writer_add(encoder->writer, &values);
-    if (!revealed)
-        return;
-    speller.names = NULL;
-    if (field_info[field].token_kind == TOKEN_EXT) {
+    if (revealed && field_info[field].token_kind == TOKEN_EXT) {
         /* An extension in clear has no token. */
         values.values = memcpy(encoder->tokens, values.values, values.count * sizeof(uint64_t));
         values.count = trace_drop_values(encoder->present[field], trace_batch_rows(batch),

@@ -83,11 +83,11 @@ uint64_t trace_reader_rows(const struct trace_reader *reader, size_t group);
 struct trace_range trace_reader_range(const struct trace_reader *reader, size_t group,
                                       enum op_field field);
 
-/* Decodes the columns of `fields`, a bit for each, and adds their revealed names to `names` unless
- * that is NULL. Other fields are null. Nothing of a damaged group is given out. */
+/* Decodes the columns of `fields`, a bit for each. Other fields are null. Nothing of a damaged
+ * group is given out. `names` may be NULL. */
 bool trace_reader_load(struct trace_reader *reader, size_t group, uint64_t fields,
                        struct names *names, struct error *error);
 
-/* The loaded group's next ops, valid until the next call; 0 at its end. Their end_ns is their
- * time plus their rt_ns, if they have one. */
+/* The loaded group's next ops, valid until the next call; 0 at its end. So are their revealed
+ * names, which it puts into `names`. Their end_ns is their time plus their rt_ns, if any. */
 size_t trace_reader_next(struct trace_reader *reader, const struct op **ops);

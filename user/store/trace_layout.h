@@ -31,5 +31,5 @@ const uint64_t *trace_batch_known(const struct trace_batch *batch);
 /* Sets the count, the values and their size. */
 struct parquet_values trace_batch_values(const struct trace_batch *batch, enum op_field field);
 
-/* NULL when the name is unknown. */
-const char *trace_batch_name(const struct trace_batch *batch, uint64_t token);
+/* Of a revealed field, and with its texts too. A token stands in for a name that is unknown. */
+struct parquet_values trace_batch_names(const struct trace_batch *batch, enum op_field field);

@@ -13,6 +13,8 @@ struct field_state {
     size_t name_column; /* where `column` is that of a revealed field's tokens */
     struct chunk_values values;
     const uint64_t *next;
+    struct buffer name_copies;
+    struct buffer row_names; /* for each row, the key of its name plus 1, or 0 */
 };
 
 struct trace_reader {
@@ -21,7 +23,8 @@ struct trace_reader {
     struct chunk_reader *chunks;
     struct field_state fields[OP_FIELD_COUNT];
     struct chunk_values name_keys;
-    struct buffer name_copies;
+    struct names *names;
+    uint64_t named; /* the loaded fields that have names for it */
 
     /* Protocols share command names. From the first command of a name to each one's, plus 1. */
     uint16_t commands[PROTO_COUNT][COMMAND_LIMIT];
@@ -30,6 +33,7 @@ struct trace_reader {
     uint64_t loaded; /* the fields that have a value in this group */
     size_t rows;
     size_t next_row;
+    size_t built_rows; /* up to the end of the block in `ops` */
     struct op ops[BLOCK_ROWS];
 };
 
@@ -99,10 +103,12 @@ void trace_reader_close(struct trace_reader *reader)
 {
     if (!reader)
         return;
-    for (enum op_field field = 0; field < OP_FIELD_COUNT; field++)
+    for (enum op_field field = 0; field < OP_FIELD_COUNT; field++) {
         chunk_values_free(&reader->fields[field].values);
+        buffer_free(&reader->fields[field].name_copies);
+        buffer_free(&reader->fields[field].row_names);
+    }
     chunk_values_free(&reader->name_keys);
-    buffer_free(&reader->name_copies);
     chunk_reader_destroy(reader->chunks);
     footer_free(&reader->footer);
     free(reader);
@@ -150,9 +156,15 @@ static void drop_unknown(struct chunk_values *values, size_t rows)
 /* Walks the names beside the tokens. An extension in clear has a name alone, so for extensions
  * the name keys become the field's values. */
 static bool join_names(struct trace_reader *reader, enum op_field field, size_t rows,
-                       struct names *names, struct error *error)
+                       struct error *error)
 {
-    struct chunk_values *tokens = &reader->fields[field].values;
+    struct field_state *state = &reader->fields[field];
+    uint32_t *row_names =
+        (uint32_t *)buffer_room(&state->row_names, (rows + 1) * sizeof *row_names);
+    if (!row_names)
+        return error_set(error, "out of memory");
+    memset(row_names, 0, rows * sizeof *row_names);
+    struct chunk_values *tokens = &state->values;
     struct chunk_values *keys = &reader->name_keys;
     bool extensions = field_info[field].token_kind == TOKEN_EXT;
     uint64_t only_key = keys->constant ? keys->values[0] : 0;
@@ -164,12 +176,10 @@ static bool join_names(struct trace_reader *reader, enum op_field field, size_t 
         for (uint64_t left = keys->present[word]; left; left &= left - 1, key_at++) {
             uint64_t key = keys->constant ? only_key : keys->values[key_at];
             if (tokens->present[word] & left & (0 - left)) {
-                uint64_t token = tokens->values[tokens->constant ? 0 : token_at++];
-                if (names)
-                    trace_name_publish(&reader->name_copies, key, field, token, names);
-                keys->values[key_at] = token;
+                row_names[word * BLOCK_ROWS + (size_t)__builtin_ctzll(left)] = (uint32_t)key + 1;
+                keys->values[key_at] = tokens->values[tokens->constant ? 0 : token_at++];
             } else if (extensions) {
-                keys->values[key_at] = trace_name_extension(&reader->name_copies, key);
+                keys->values[key_at] = trace_name_extension(&state->name_copies, key);
             }
         }
     }
@@ -193,10 +203,11 @@ static bool load_field(struct trace_reader *reader, size_t group, enum op_field 
                     trace_value_translator(&texts), &state->values, error))
         return false;
     if (state->name_column != NO_COLUMN && (names || field_info[field].token_kind == TOKEN_EXT)) {
-        buffer_clear(&reader->name_copies);
+        buffer_clear(&state->name_copies);
+        reader->named |= (uint64_t)(names != NULL) << field;
         return chunk_read(reader->chunks, &reader->footer, group, state->name_column,
-                          trace_name_translator(&reader->name_copies), &reader->name_keys, error) &&
-               join_names(reader, field, rows, names, error);
+                          trace_name_translator(&state->name_copies), &reader->name_keys, error) &&
+               join_names(reader, field, rows, error);
     }
     if (texts.met_unknown && field != OP_CMD)
         drop_unknown(&state->values, rows);
@@ -206,9 +217,10 @@ static bool load_field(struct trace_reader *reader, size_t group, enum op_field 
 bool trace_reader_load(struct trace_reader *reader, size_t group, uint64_t fields,
                        struct names *names, struct error *error)
 {
-    reader->rows = reader->next_row = 0;
+    reader->rows = reader->next_row = reader->built_rows = 0;
+    reader->names = names;
     reader->wanted = fields;
-    reader->loaded = 0;
+    reader->loaded = reader->named = 0;
     fields |= (fields >> OP_CMD & 1) << OP_PROTO;
     for (enum op_field field = 0; field < OP_FIELD_COUNT; field++) {
         struct field_state *state = &reader->fields[field];
@@ -260,13 +272,10 @@ static uint64_t command_in(struct trace_reader *reader, enum proto proto, uint64
     return *cached - 1U;
 }
 
-size_t trace_reader_next(struct trace_reader *reader, const struct op **ops)
+static void build_block(struct trace_reader *reader)
 {
     size_t count = reader->rows - reader->next_row;
     count = count < BLOCK_ROWS ? count : BLOCK_ROWS;
-    *ops = reader->ops;
-    if (!count)
-        return 0;
     uint64_t known[BLOCK_ROWS] = {0};
     for (uint64_t left = reader->loaded; left; left &= left - 1) {
         enum op_field field = __builtin_ctzll(left);
@@ -289,6 +298,34 @@ size_t trace_reader_next(struct trace_reader *reader, const struct op **ops)
         else
             op->value[OP_CMD] = 0;
     }
-    reader->next_row += count;
-    return count;
+    reader->built_rows += count;
+}
+
+static bool publish_names(struct trace_reader *reader, size_t row, bool may_replace)
+{
+    for (uint64_t left = reader->named; left; left &= left - 1) {
+        enum op_field field = __builtin_ctzll(left);
+        struct field_state *state = &reader->fields[field];
+        uint32_t key = ((const uint32_t *)state->row_names.bytes)[row];
+        if (key && !trace_name_publish(&state->name_copies, key - 1, field,
+                                       reader->ops[row % BLOCK_ROWS].value[field], reader->names,
+                                       may_replace))
+            return false;
+    }
+    return true;
+}
+
+size_t trace_reader_next(struct trace_reader *reader, const struct op **ops)
+{
+    size_t first = reader->next_row;
+    if (first == reader->built_rows && first < reader->rows)
+        build_block(reader);
+    if (!reader->named)
+        reader->next_row = reader->built_rows;
+    /* A renamed file's new name waits until the ops with its old one have been used. */
+    while (reader->next_row < reader->built_rows &&
+           publish_names(reader, reader->next_row, reader->next_row == first))
+        reader->next_row++;
+    *ops = reader->ops + first % BLOCK_ROWS;
+    return reader->next_row - first;
 }

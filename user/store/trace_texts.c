@@ -9,7 +9,9 @@
 #define COPIES_SIZE_MAX (4 * TRACE_NAME_BYTES_MAX)
 
 struct name_copy {
+    uint64_t stands_for; /* the token whose digits it is, where the writer had no name */
     uint64_t published_token;
+    uint64_t published_at; /* names_changes() then */
     uint32_t length;
     uint32_t extension;
     char text[];
@@ -94,9 +96,9 @@ static bool copy_name(void *context, struct reader text, uint64_t *key, struct e
     struct name_copy *copy = (struct name_copy *)buffer_room(copies, size);
     if (!copy)
         return error_set(error, "out of memory");
-    /* A token stands in for its name where the writer had none. */
-    if (!parse_token(text, &copy->published_token))
-        copy->published_token = 0;
+    if (!parse_token(text, &copy->stands_for))
+        copy->stands_for = 0;
+    copy->published_token = 0;
     copy->length = (uint32_t)text.size;
     copy->extension = 0;
     memcpy(copy->text, text.bytes, text.size);
@@ -110,17 +112,24 @@ struct chunk_translator trace_name_translator(struct buffer *copies)
     return (struct chunk_translator){copy_name, copies};
 }
 
-void trace_name_publish(struct buffer *copies, uint64_t key, enum op_field field, uint64_t token,
-                        struct names *names)
+bool trace_name_publish(struct buffer *copies, uint64_t key, enum op_field field, uint64_t token,
+                        struct names *names, bool may_replace)
 {
     struct name_copy *copy = (struct name_copy *)(copies->bytes + key);
-    if (copy->published_token == token)
-        return;
-    copy->published_token = token;
-    if (field_is_revealed(field, REVEAL_FILES))
-        names_add(names, token, copy->text, copy->length);
-    else
+    if (copy->stands_for == token ||
+        (copy->published_token == token && copy->published_at == names_changes(names)))
+        return true;
+    if (field_is_revealed(field, REVEAL_FILES)) {
+        const char *old = may_replace ? NULL : names_find(names, token);
+        if (old && (strlen(old) != copy->length || memcmp(old, copy->text, copy->length) != 0))
+            return false;
+        names_replace(names, token, copy->text, copy->length);
+    } else {
         names_add_lasting(names, token, copy->text, copy->length);
+    }
+    copy->published_token = token;
+    copy->published_at = names_changes(names);
+    return true;
 }
 
 uint64_t trace_name_extension(const struct buffer *copies, uint64_t key)

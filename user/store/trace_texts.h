@@ -18,8 +18,10 @@ struct chunk_translator trace_value_translator(struct trace_values *values);
 /* Copies names into `copies`, and gives keys for the two functions below. */
 struct chunk_translator trace_name_translator(struct buffer *copies);
 
-void trace_name_publish(struct buffer *copies, uint64_t key, enum op_field field, uint64_t token,
-                        struct names *names);
+/* Makes it the token's name. False, and nothing is done, if that would replace another and
+ * `may_replace` is false. */
+bool trace_name_publish(struct buffer *copies, uint64_t key, enum op_field field, uint64_t token,
+                        struct names *names, bool may_replace);
 
 /* The index of an extension in clear, or TRACE_UNKNOWN_TEXT. */
 uint64_t trace_name_extension(const struct buffer *copies, uint64_t key);

@@ -198,6 +198,8 @@ Test(trace, long_names_fill_a_batch_before_any_is_lost)
     put(trace_encoder_group(encoder, batch));
     finish();
     cr_assert(trace_reader_load(reader, 0, BIT(OP_FILE), read_names, &error), "%s", error.text);
+    for (const struct op *ops; trace_reader_next(reader, &ops);)
+        continue;
     cr_expect_eq(strlen(names_find(read_names, token - 1)), sizeof name);
 }
 
