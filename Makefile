@@ -2,7 +2,7 @@ VERSION := 0.1.0
 BUILD ?= build
 CLANG ?= clang-16
 BPFTOOL ?= $(firstword $(wildcard /usr/sbin/bpftool) bpftool)
-CFLAGS ?= -O2 -g
+CFLAGS ?= -O2 -g -flto=auto
 SANITIZE := -O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
 
 LIBRARIES := libbpf libpcap libsodium libzstd zlib jansson ncursesw libcap inih libsystemd \

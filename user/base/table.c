@@ -60,7 +60,8 @@ static uint64_t fold_product(uint64_t a, uint64_t b)
     return (uint64_t)product ^ (uint64_t)(product >> 64);
 }
 
-static uint32_t *bucket_of(const struct table *table, struct table_key key)
+/* Inline, or the key would be written to the stack by words and stall the wider load of it. */
+static inline uint32_t *bucket_of(const struct table *table, struct table_key key)
 {
     const uint64_t *seed = table->seed;
     uint64_t hash = fold_product(key.word[0] ^ seed[0], key.word[1] ^ seed[1]);
@@ -101,7 +102,7 @@ size_t table_limit_for(size_t bytes, size_t value_size)
     return limit ? limit : 1;
 }
 
-void *table_find(const struct table *table, struct table_key key)
+inline void *table_find(const struct table *table, struct table_key key)
 {
     for (uint32_t index = *bucket_of(table, key); index;) {
         struct node *node = node_at(table, index);
@@ -177,8 +178,12 @@ void table_remove(struct table *table, void *value)
 
 void table_touch(struct table *table, void *value, uint64_t now_ns)
 {
-    unlink_from_ages(table, node_of(value));
-    link_as_newest(table, node_of(value), now_ns);
+    struct node *node = node_of(value);
+    node->touched_ns = now_ns;
+    if (!node->newer)
+        return;
+    unlink_from_ages(table, node);
+    link_as_newest(table, node, now_ns);
 }
 
 void *table_oldest(const struct table *table)

@@ -6,12 +6,15 @@
 #include "source/file_format.h"
 #include "source/input.h"
 #include "source/pcap_packet.h"
+#include "source/pcap_records.h"
 
 struct capture_file {
     struct input *input;
     FILE *stream;
     pcap_t *pcap; /* owns the stream */
     bool is_pcapng;
+    bool is_ordinary; /* then libpcap reads only the file's header */
+    struct pcap_records records;
     int link_type;
     uint64_t packets;
 };
@@ -26,25 +29,27 @@ static const char *remedy_for(const struct capture_file *file, const char *compl
                            : "copy it again, or repair it with 'pcapfix FILE'";
 }
 
-/* Says why no packet came. `complaint` is libpcap's, or NULL when it saw a clean end. */
+/* Says why no packet came. `complaint` is the reader's, or NULL if it has none. */
 static enum capture_file_result explain_end(const struct capture_file *file, const char *complaint,
                                             struct error *error)
 {
     const char *name = input_name(file->input);
     enum input_state state = input_state(file->input);
+    bool is_cut = file->is_ordinary ? file->records.cut : complaint && feof(file->stream);
     char packets[UNITS_TEXT_SIZE];
     units_format_count(file->packets, packets);
     if (state == INPUT_STOPPED)
         return CAPTURE_FILE_STOPPED;
     if (state == INPUT_FAILED) {
         error_set(error, "%s: after %s packets, %s", name, packets, input_failure(file->input));
-    } else if (complaint && !feof(file->stream)) {
-        error_set(error, "%s: libpcap cannot read this %s after %s packets (%s); %s", name,
+    } else if (complaint && !is_cut) {
+        error_set(error, "%s: %scannot read this %s after %s packets (%s); %s", name,
+ file->is_ordinary ? "" : "libpcap ",
                   file->is_pcapng ? "pcapng" : "pcap", packets, complaint,
                   remedy_for(file, complaint));
     } else if (!file->pcap) {
         error_set(error, "%s: is cut short inside its header; copy it again", name);
-    } else if (complaint || state == INPUT_CUT) {
+    } else if (is_cut || state == INPUT_CUT) {
         error_set(error, "%s: is cut short inside %s; the %s whole packets before that were read",
                   name, state == INPUT_CUT ? "its compressed data" : "a packet", packets);
         return CAPTURE_FILE_CUT;
@@ -71,7 +76,10 @@ static enum capture_file_result start_reading(struct capture_file *file, struct 
     file->is_pcapng = file_format_is_pcapng(magic);
     if (!file->is_pcapng && !file_format_is_pcap(magic))
         return explain_format(file, error);
-    file->stream = input_stream(file->input);
+    struct reader header = input_peek(file->input, PCAP_FILE_HEADER_SIZE);
+    file->is_ordinary = pcap_records_recognise(&file->records, header);
+    file->stream = file->is_ordinary ? fmemopen((void *)header.bytes, header.size, "r")
+                                     : input_stream(file->input);
     if (!file->stream) {
         error_set(error, "%s: out of memory", input_name(file->input));
         return CAPTURE_FILE_FAILED;
@@ -90,6 +98,8 @@ static enum capture_file_result start_reading(struct capture_file *file, struct 
                   pcap_datalink_val_to_description_or_dlt(file->link_type));
         return CAPTURE_FILE_FAILED;
     }
+    if (file->is_ordinary)
+        pcap_records_start(&file->records, file->input);
     return capture_file_next(file, packet, error);
 }
 
@@ -137,6 +147,11 @@ enum capture_file_result capture_file_next(struct capture_file *file, struct pac
 {
     /* The zeros that a crash leaves at a file's end read as empty packets from 1970. */
     do {
+        if (file->is_ordinary) {
+            if (!pcap_records_next(&file->records, file->input, packet))
+                return explain_end(file, file->records.complaint, error);
+            continue;
+        }
         int result = pcap_packet_next(file->pcap, packet);
         if (result != 1)
             return explain_end(file, result == PCAP_ERROR ? pcap_geterr(file->pcap) : NULL, error);

@@ -10,7 +10,6 @@
 
 #include "source/decompressor.h"
 
-#define STREAM_BUFFER_SIZE (256 * 1024)
 #define PACKED_BUFFER_SIZE (64 * 1024)
 
 struct input {
@@ -27,7 +26,7 @@ struct input {
     struct reader peeked;              /* not yet passed on to the stream */
     uint8_t head[INPUT_PEEK_MAX];
     uint8_t packed[PACKED_BUFFER_SIZE];
-    char stream_buffer[STREAM_BUFFER_SIZE];
+    char buffer[INPUT_BUFFER_SIZE];
 };
 
 static bool wait_until_readable(const struct input *input)
@@ -190,10 +189,20 @@ FILE *input_stream(struct input *input)
 {
     FILE *stream = fopencookie(input, "r", (cookie_io_functions_t){.read = read_stream});
     if (stream) {
-        setvbuf(stream, input->stream_buffer, _IOFBF, sizeof input->stream_buffer);
+        setvbuf(stream, input->buffer, _IOFBF, sizeof input->buffer);
         __fsetlocking(stream, FSETLOCKING_BYCALLER);
     }
     return stream;
+}
+
+struct reader input_refill(struct input *input, struct reader unread, size_t count)
+{
+    size_t size = unread.size;
+    if (size)
+        memmove(input->buffer, unread.bytes, size);
+    for (size_t more = 1; more && size < count; size += more)
+        more = (size_t)read_stream(input, input->buffer + size, sizeof input->buffer - size);
+    return (struct reader){(const uint8_t *)input->buffer, size};
 }
 
 enum input_state input_state(const struct input *input)

@@ -1,0 +1,67 @@
+#include "source/pcap_records.h"
+
+#include "base/clock.h"
+
+#define MAGIC_MICROSECONDS 0xA1B2C3D4
+#define MAGIC_NANOSECONDS 0xA1B23C4D
+#define VERSION_2_4 0x00040002
+#define VERSION_2_4_SWAPPED 0x04000200
+#define RECORD_HEADER_SIZE 16
+#define CAPTURED_MOST 262144 /* as in libpcap */
+
+_Static_assert(RECORD_HEADER_SIZE + CAPTURED_MOST <= INPUT_BUFFER_SIZE, "a record must fit");
+
+static uint32_t word_at(const struct pcap_records *records, struct reader bytes, size_t at)
+{
+    uint32_t word = reader_le32(bytes, at);
+    return records->swapped ? __builtin_bswap32(word) : word;
+}
+
+bool pcap_records_recognise(struct pcap_records *records, struct reader file_header)
+{
+    uint32_t version = reader_le32(file_header, 4);
+    *records = (struct pcap_records){.swapped = version == VERSION_2_4_SWAPPED};
+    uint32_t magic = word_at(records, file_header, 0);
+    records->ns_per_tick = magic == MAGIC_MICROSECONDS ? 1000 : 1;
+    return file_header.size >= PCAP_FILE_HEADER_SIZE &&
+           (version == VERSION_2_4 || records->swapped) &&
+           (magic == MAGIC_MICROSECONDS || magic == MAGIC_NANOSECONDS);
+}
+
+void pcap_records_start(struct pcap_records *records, struct input *input)
+{
+    records->unread = reader_from(input_refill(input, (struct reader){0}, PCAP_FILE_HEADER_SIZE),
+                                  PCAP_FILE_HEADER_SIZE);
+}
+
+static bool has_bytes(struct pcap_records *records, struct input *input, size_t count)
+{
+    if (records->unread.size < count)
+        records->unread = input_refill(input, records->unread, count);
+    if (records->unread.size >= count)
+        return true;
+    records->cut = records->unread.size > 0;
+    return false;
+}
+
+bool pcap_records_next(struct pcap_records *records, struct input *input, struct packet *packet)
+{
+    if (!has_bytes(records, input, RECORD_HEADER_SIZE))
+        return false;
+    uint32_t captured = word_at(records, records->unread, 8);
+    if (captured > CAPTURED_MOST) {
+        records->complaint = "a packet's length is above the most, 262144";
+        return false;
+    }
+    if (!has_bytes(records, input, RECORD_HEADER_SIZE + captured))
+        return false;
+    struct reader record = records->unread;
+    uint32_t length = word_at(records, record, 12);
+    packet->time_ns = word_at(records, record, 0) * NS_PER_SECOND +
+                      (uint64_t)word_at(records, record, 4) * records->ns_per_tick;
+    packet->captured = captured;
+    packet->length = length > captured ? length : captured;
+    packet->bytes = record.bytes + RECORD_HEADER_SIZE;
+    records->unread = reader_from(record, RECORD_HEADER_SIZE + captured);
+    return true;
+}
