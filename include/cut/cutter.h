@@ -160,6 +160,19 @@ CUT_FUNCTION int cut_out_of_order(CUT_PACKET *packet, struct work *work, struct 
     return 0;
 }
 
+/* Field by field: a wider load of what was just stored would stall. */
+CUT_INLINE void take_arrived_piece(struct work *work)
+{
+    const volatile struct piece *arrived = &work->arrived;
+    work->piece.time_ns = arrived->time_ns;
+    work->piece.seq = arrived->seq;
+    work->piece.ack = arrived->ack;
+    work->piece.length = arrived->length;
+    work->piece.captured = arrived->captured;
+    work->piece.offset = arrived->offset;
+    work->piece.held = 0;
+}
+
 CUT_INLINE void cut_segment(CUT_PACKET *packet, struct work *work, struct flow *flow)
 {
     const struct piece *arrived = &work->arrived;
@@ -177,7 +190,7 @@ CUT_INLINE void cut_segment(CUT_PACKET *packet, struct work *work, struct flow *
     bool shows_gap = ends && arrived->seq - flow->high - 1 < FAR_WHEN_CLOSED;
     if (arrived->length && arrived->seq == flow->high && !flow->repair) {
         flow->high += arrived->length;
-        work->piece = *arrived;
+        take_arrived_piece(work);
         cursor_run(packet, work, &flow->cursor);
     } else if (arrived->length || shows_gap) {
         cut_out_of_order(packet, work, flow, moved_start);

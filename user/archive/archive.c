@@ -16,12 +16,12 @@
 #define CHECKPOINT_INTERVAL_NS (2 * NS_PER_SECOND)
 /* Inter-arrival times enter a window up to OP_LATENESS_NS after their packets. */
 #define SETTLING_CHECKPOINTS 2
-#define JOB_ROWS_MOST 2048
+#define JOB_ROWS_MOST 1024
 #define QUEUE_LEAST 4
 /* However little memory there is: smaller row groups are mostly metadata. */
 #define GROUP_ROWS_LEAST 4096
 /* Files wait for the disk, so a longer queue would only take memory. */
-#define FILES_QUEUE_MOST 12
+#define FILES_QUEUE_MOST 4
 /* In a batch, which keeps no nulls. */
 #define ROW_MEMORY 256
 /* Small files need small groups. Few rows take more than this. */
@@ -251,6 +251,7 @@ static bool create_trace_writer(struct archive *archive, uint64_t run)
                  .reveal = archive->feed.reveal,
                  .run = run},
         .rotate_size = settings->rotate_size,
+        .starts_small = !archive->feed.live,
     };
     snprintf(config.info.sensor, sizeof config.info.sensor, "%s", settings->sensor);
     snprintf(config.info.key_id, sizeof config.info.key_id, "%s", archive->feed.key_id);

@@ -14,6 +14,10 @@
 #define JOURNAL_MOST (16 * MEGABYTE)
 /* Encoding a group is too costly to try for each batch while the disk is full. */
 #define RETRY_NS NS_PER_SECOND
+/* Faulting in a full group's memory takes as long as tracing 50,000 ops. Groups of this size make a
+ * trace 4% larger, so they grow once the run has proved long. */
+#define SMALL_GROUP_ROWS 16384
+#define SMALL_GROUPS 32
 
 struct trace_writer {
     struct trace_writer_config config;
@@ -27,6 +31,7 @@ struct trace_writer {
     struct health filed; /* counted in the finished files */
     uint64_t filed_until_ns;
     uint64_t sequence;
+    uint64_t groups_of_run;
     uint64_t retry_ns;
     int failure; /* the errno of the last group, if it could not be written */
     bool rotation_due;
@@ -134,6 +139,7 @@ static bool append_group(struct trace_writer *writer)
         writer->size += bytes.size;
         writer->footer_size = footer_size;
         writer->groups++;
+        writer->groups_of_run++;
         return true;
     }
     int cause = errno;
@@ -197,9 +203,16 @@ static bool close_file(struct trace_writer *writer)
     return true;
 }
 
+static bool is_group_full(const struct trace_writer *writer)
+{
+    size_t rows = trace_batch_rows(writer->group);
+    bool is_early = writer->config.starts_small && writer->groups_of_run < SMALL_GROUPS;
+    return rows >= writer->config.group_rows || (is_early && rows >= SMALL_GROUP_ROWS);
+}
+
 static bool is_group_due(const struct trace_writer *writer)
 {
-    return writer->failure || trace_batch_rows(writer->group) >= writer->config.group_rows ||
+    return writer->failure || is_group_full(writer) ||
            writer->journal.plain_size >= JOURNAL_MOST ||
            writer->journal.plain_size >= writer->config.rotate_size;
 }

@@ -10,6 +10,7 @@ struct trace_writer_config {
     struct trace_info info; /* what all the run's files share */
     uint64_t rotate_size;
     size_t group_rows;
+    bool starts_small; /* for a run that may be short */
 };
 
 /* How far the capture had come with the rows given so far. */

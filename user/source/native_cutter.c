@@ -42,6 +42,8 @@ CUT_INLINE const __u8 *cut_view(struct native_cutter *cutter, struct work *work,
 
 CUT_INLINE bool cut_load(struct native_cutter *cutter, __u32 offset, __u8 *to, __u32 count)
 {
+    /* Knowing the count's limit, GCC would use rep movs, which is slow to start. */
+    __asm__("" : "+r"(count));
     memcpy(to, cutter->bytes + offset, count);
     return true;
 }
