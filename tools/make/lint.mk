@@ -18,7 +18,7 @@ format:
 lint-c: $(patsubst %,tidy/%,$(filter %.c,$(C_FILES)))
 	clang-format-16 --dry-run --Werror $(C_FILES)
 
-tidy/bpf/%.c: bpf/%.c
+tidy/%.bpf.c: %.bpf.c
 	@clang-tidy-16 --quiet $< -- $(BPF_FLAGS) -fno-caret-diagnostics
 
 tidy/%.c: %.c $(SKELETONS)

@@ -1,0 +1,25 @@
+# BENCH names the parts to run: files, kernel, live or soak. The default is all but the soak.
+BENCH_PROGRAMS := $(BUILD)/bench/frames $(BUILD)/bench/flood
+DRIVER_OBJECTS := $(BUILD)/release/tools/bench/driver.o \
+	$(BUILD)/release/tests/support/smb_messages.o
+
+.PHONY: bench bench-programs
+bench-programs e2e: $(BENCH_PROGRAMS)
+
+bench:
+	@tools/install-deps bench
+	@$(MAKE) $(AFTER_INSTALL) --silent all bench-programs
+	@PYTHONPATH=tools exec $(PYTHON) -B -P -m bench $(BENCH)
+
+$(BUILD)/bpf/drive.o: tools/bench/drive.bpf.c
+	@mkdir -p $(@D)
+	$(CLANG) $(BPF_FLAGS) -MMD -MP -c $< -o $@
+
+$(BUILD)/release/tools/bench/%.o: SOURCE_FLAGS += -Itests
+$(BUILD)/release/tests/%.o: SOURCE_FLAGS += -Itests
+$(BUILD)/release/tools/bench/driver.o tidy/tools/bench/driver.c: $(BUILD)/generated/drive.skel.h
+
+$(BENCH_PROGRAMS): $(BUILD)/bench/%: $(BUILD)/release/tools/bench/%.o $(DRIVER_OBJECTS) \
+		$(BUILD)/release/libsmbtrace.a
+	@mkdir -p $(@D)
+	$(CC) $(CFLAGS) $(LDFLAGS) $^ $(LDLIBS) -o $@
