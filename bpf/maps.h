@@ -79,7 +79,12 @@ CUT_INLINE bool cut_claim(__u32 *word, __u32 owner)
 
 CUT_INLINE void cut_release(__u32 *word)
 {
-    __sync_lock_test_and_set(word, 0);
+    /* An exchange waits for every store before it, the ring's included. */
+    asm volatile("" ::: "memory");
+    if (config.ordered_stores)
+        *(volatile __u32 *)word = 0;
+    else
+        __sync_lock_test_and_set(word, 0);
 }
 
 struct lock_attempt {
@@ -119,21 +124,49 @@ CUT_INLINE void cut_read_clock(CUT_PACKET *packet, struct work *work)
     work->arrived.time_ns = work->now_ns + config.epoch_ns;
 }
 
-CUT_INLINE bool cut_output(CUT_PACKET *packet, struct work *work)
+CUT_INLINE bool write_record(struct work *work, __u64 flags)
 {
-    (void)packet;
-    __u32 index = bpf_get_smp_processor_id() % config.ring_count;
+    __u32 index = bpf_get_smp_processor_id() + work->ring_shift;
+    if (index >= config.ring_count)
+        index %= config.ring_count;
     void *ring = bpf_map_lookup_elem(&rings, &index);
     __u64 length = work->record.slice.length;
     CUT_OPAQUE(length);
-    if (!ring || length > SNAP_MAX)
-        return false;
-    __u64 wakeup = BPF_RB_NO_WAKEUP;
-    work->unsignalled += ring_space(length);
-    if (work->unsignalled >= config.wakeup_bytes) {
-        work->unsignalled = 0;
-        wakeup = BPF_RB_FORCE_WAKEUP;
-    }
     work->record.order_ns = work->now_ns;
-    return !bpf_ringbuf_output(ring, &work->record, sizeof work->record + length, wakeup);
+    return ring && length <= SNAP_MAX &&
+           !bpf_ringbuf_output(ring, &work->record, sizeof work->record + length, flags);
+}
+
+/* The reader orders the rings by time, so what follows must be later than all that the last ring
+ * holds before this CPU's records. */
+CUT_INLINE void change_ring(struct work *work, __u32 shift)
+{
+    work->ring_shift = shift % config.ring_count;
+    work->now_ns = bpf_ktime_get_ns();
+}
+
+/* A burst on one queue may fill the other CPUs' rings too. Once all are full, a record tries only
+ * one, so that dropping stays cheap. */
+CUT_INLINE bool cut_output(CUT_PACKET *packet, struct work *work)
+{
+    (void)packet;
+    work->unsignalled += ring_space(work->record.slice.length);
+    bool wakes = work->unsignalled >= config.wakeup_bytes;
+    if (wakes) {
+        work->unsignalled = 0;
+        if (work->ring_shift)
+            change_ring(work, 0);
+    }
+    CUT_LOOP
+    for (__u32 tried = 0; tried < config.ring_count && tried < RINGS_MOST; tried++) {
+        if (write_record(work, wakes ? BPF_RB_FORCE_WAKEUP : BPF_RB_NO_WAKEUP)) {
+            work->rings_full = false;
+            return true;
+        }
+        change_ring(work, work->ring_shift + 1);
+        if (work->rings_full)
+            break;
+    }
+    work->rings_full = true;
+    return false;
 }

@@ -178,6 +178,7 @@ CUT_INLINE void cut_segment(CUT_PACKET *packet, struct work *work, struct flow *
     const struct piece *arrived = &work->arrived;
     __u32 tcp_flags = work->parse.tcp_flags;
     __u64 now_ns = work_now(packet, work);
+    describe_flow(work);
     bool ordinary =
         !(flow->flags & FLOW_NEW) && arrived->seq == flow->high && !(tcp_flags & TCP_FLAG_SYN);
     if (!ordinary && starts_new_connection(work, flow))
@@ -251,11 +252,13 @@ CUT_INLINE void cut_packet(CUT_PACKET *packet, struct work *work, __u32 layer, _
         return;
     }
     struct piece *arrived = &work->arrived;
-    identify_flow(packet, work);
+    find_direction(work);
     work->count[CUT_PACKETS_TO_SERVER + (work->direction & 1)]++;
     work->count[CUT_WIRE_BYTES] += length;
     if (parsed == PARSED_DATAGRAM) {
         work->count[CUT_SNAPPED_PACKETS] += work->parse.captured < work->parse.end;
+        hash_connection(packet, work);
+        describe_flow(work);
         cut_datagram(packet, work);
         return;
     }
@@ -268,6 +271,7 @@ CUT_INLINE void cut_packet(CUT_PACKET *packet, struct work *work, __u32 layer, _
         return;
 
     work->now_ns = 0;
+    hash_connection(packet, work);
     __u32 bucket_index = flow_id(work) & (CUT_CONFIG(packet).bucket_count - 1);
     struct bucket *bucket = cut_bucket(packet, bucket_index);
     if (!bucket || !cut_lock(&bucket->lock)) {

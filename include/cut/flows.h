@@ -6,33 +6,65 @@
 /* A flow that has been quiet this long is replaced without counting as an eviction. */
 #define FLOW_IDLE_NS (15 * 60 * 1000000000ULL)
 
-/* Fills in the record's endpoints and connection, and the direction. */
-CUT_INLINE void identify_flow(CUT_PACKET *packet, struct work *work)
+CUT_INLINE void find_direction(struct work *work)
 {
-    (void)packet;
     const struct parse *parse = &work->parse;
-    struct endpoints *endpoints = &work->record.slice.endpoints;
     bool to_client = parse->source_port == parse->destination_port
                          ? parse->source[3] < parse->destination[3]
                          : parse->source_port == parse->server_port;
-    const __u32 *client = to_client ? parse->destination : parse->source;
-    const __u32 *server = to_client ? parse->source : parse->destination;
-    endpoints->client_port = to_client ? parse->destination_port : parse->source_port;
-    endpoints->server_port = parse->server_port;
-    work->framing = parse->framing;
     work->direction = to_client ? TO_CLIENT : TO_SERVER;
+}
 
-    /* Multilinear hashing: without the seed, no two flows can be made to collide. */
-    __u64 ports = (__u32)endpoints->client_port << 16 | endpoints->server_port;
-    __u64 hash = CUT_CONFIG(packet).seed[8] * ports + CUT_CONFIG(packet).seed[9];
-    for (int word = 0; word < 4; word++) {
-        endpoints->client[word] = client[word];
-        endpoints->server[word] = server[word];
-        hash += CUT_CONFIG(packet).seed[word] * client[word] +
-                CUT_CONFIG(packet).seed[4 + word] * server[word];
+CUT_INLINE const __u32 *client_address(const struct work *work)
+{
+    return work->direction == TO_CLIENT ? work->parse.destination : work->parse.source;
+}
+
+CUT_INLINE const __u32 *server_address(const struct work *work)
+{
+    return work->direction == TO_CLIENT ? work->parse.source : work->parse.destination;
+}
+
+CUT_INLINE __u16 client_port(const struct work *work)
+{
+    return work->parse.source_port ^ work->parse.destination_port ^ work->parse.server_port;
+}
+
+/* Multilinear hashing: without the seed, no two flows can be made to collide. */
+CUT_INLINE void hash_connection(CUT_PACKET *packet, struct work *work)
+{
+    (void)packet;
+    const __u32 *client = client_address(work);
+    const __u32 *server = server_address(work);
+    __u64 ports = (__u32)client_port(work) << 16 | work->parse.server_port;
+    __u64 hash = CUT_CONFIG(packet).seed[8] * ports + CUT_CONFIG(packet).seed[9] +
+                 CUT_CONFIG(packet).seed[3] * client[3] + CUT_CONFIG(packet).seed[7] * server[3];
+    if (work->parse.is_ipv6) {
+        hash += CUT_CONFIG(packet).seed[10];
+        for (int word = 0; word < 3; word++)
+            hash += CUT_CONFIG(packet).seed[word] * client[word] +
+                    CUT_CONFIG(packet).seed[4 + word] * server[word];
     }
     hash = (hash ^ hash >> 32) * 0x9E3779B97F4A7C15ULL;
     work->record.slice.connection = hash ^ hash >> 29;
+}
+
+/* What only a segment that is looked into needs. */
+CUT_INLINE void describe_flow(struct work *work)
+{
+    struct endpoints *endpoints = &work->record.slice.endpoints;
+    const __u32 *client = client_address(work);
+    const __u32 *server = server_address(work);
+    for (int word = 0; word < 3; word++) {
+        __u32 mapped = word == 2 ? __builtin_bswap32(0xFFFF) : 0;
+        endpoints->client[word] = work->parse.is_ipv6 ? client[word] : mapped;
+        endpoints->server[word] = work->parse.is_ipv6 ? server[word] : mapped;
+    }
+    endpoints->client[3] = client[3];
+    endpoints->server[3] = server[3];
+    endpoints->client_port = client_port(work);
+    endpoints->server_port = work->parse.server_port;
+    work->framing = work->parse.framing;
 }
 
 CUT_INLINE __u64 flow_id(const struct work *work)

@@ -106,14 +106,6 @@ CUT_INLINE __u32 later_fragment(__u32 layer)
     return layer == LAYER_TCP || layer == LAYER_GRE ? PARSED_DAMAGED : PARSED_OTHER;
 }
 
-CUT_INLINE void map_ipv4(__u32 address[4], const __u8 *bytes)
-{
-    address[0] = 0;
-    address[1] = 0;
-    address[2] = __builtin_bswap32(0xFFFF);
-    address[3] = load_le32(bytes);
-}
-
 CUT_INLINE __u32 parse_ipv4(CUT_PACKET *packet, struct work *work)
 {
     struct parse *parse = &work->parse;
@@ -123,8 +115,9 @@ CUT_INLINE __u32 parse_ipv4(CUT_PACKET *packet, struct work *work)
     __u32 layer = LAYER_IP_PROTOCOL + header[9];
     if (load_be16(header + 6) & 0x1FFF)
         return later_fragment(layer);
-    map_ipv4(parse->source, header + 12);
-    map_ipv4(parse->destination, header + 16);
+    parse->is_ipv6 = false;
+    parse->source[3] = load_le32(header + 12);
+    parse->destination[3] = load_le32(header + 16);
     parse_limit(parse, parse->offset, load_be16(header + 2));
     parse->offset += (header[0] & 0x0F) * 4;
     return layer;
@@ -140,6 +133,7 @@ CUT_INLINE __u32 parse_ipv6(CUT_PACKET *packet, struct work *work)
         parse->source[word] = load_le32(header + 8 + 4 * word);
         parse->destination[word] = load_le32(header + 24 + 4 * word);
     }
+    parse->is_ipv6 = true;
     parse->offset += 40;
     parse_limit(parse, parse->offset, load_be16(header + 4));
     return LAYER_IP_PROTOCOL + header[6];

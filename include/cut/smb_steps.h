@@ -84,7 +84,8 @@ CUT_INLINE void begin_message(CUT_PACKET *packet, struct work *work, struct curs
     cursor->head_end = start + plan->head_length;
     cursor->member = plan->next_member ? start + plan->next_member : cursor->frame_end;
     cursor->andx_command = plan->andx_command;
-    cursor->message_id = plan->message_id;
+    if (plan->next_member) /* it lies in the flow's second cache line */
+        cursor->message_id = plan->message_id;
     if (seq_before(cursor->next, cursor->head_end))
         cursor_move(cursor, STAGE_HEAD, cursor->next);
     else if (cursor->next == cursor->frame_end)

@@ -4,7 +4,7 @@
 #include "slice.h"
 
 #define CUT_MAX_PORTS 16
-#define CUT_SEED_WORDS 10
+#define CUT_SEED_WORDS 11
 
 /* The most bytes that deciding on a head takes: a length field and a transform header. */
 #define PEEK_SIZE 56
@@ -198,6 +198,7 @@ struct parse {
     __u32 offset;
     __u32 end;      /* of the innermost IP packet, as its header says */
     __u32 captured; /* the part of that which is there */
+    __u32 is_ipv6;  /* otherwise only the last word of each address is set */
     __u32 source[4];
     __u32 destination[4];
     __u16 source_port;
@@ -235,6 +236,8 @@ struct work {
     __u32 flow_index;
     __u32 direction;
     __u32 framing;
+    __u32 ring_shift; /* from this CPU's own ring to the one that it writes to */
+    __u32 rings_full;
     __u32 padding;
     __u32 slice_open;
     __u32 choice; /* the best candidate so far, in a loop that picks one */
@@ -249,6 +252,8 @@ struct work {
     __u8 bytes[WORK_VIEW + SCAN_SIZE + SNAP_MAX];
 };
 
+#define RINGS_MOST 32
+
 /* How the loader sets up the BPF programs. */
 struct kernel_config {
     struct cut_config cut;
@@ -256,7 +261,9 @@ struct kernel_config {
     __u32 ring_count;
     __u32 wakeup_bytes; /* a CPU wakes the reader after this much; a timer fetches the rest */
     __u32 verdict;
-    __u32 outgoing_only; /* for a packet socket beside XDP */
+    __u32 outgoing_only;  /* for a packet socket beside XDP */
+    __u32 ordered_stores; /* the CPU shows its stores to the others in their order */
+    __u32 padding;
 };
 
 /* What the loader changes while they run. */

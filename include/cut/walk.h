@@ -47,6 +47,11 @@ CUT_FUNCTION int cursor_step(CUT_PACKET *packet, struct work *work, struct curso
         failed = rpc_step(packet, work, cursor);
     } else if (cursor->stage == STAGE_FRAME) {
         failed = step_frame(packet, work, cursor);
+        /* Most frames lie in one piece, and need no further turn of the loop. */
+        if (!failed && cursor->stage == STAGE_HEAD && piece_left(piece, cursor->next))
+            failed = step_head(packet, work, cursor);
+        if (!failed && cursor->stage == STAGE_END && seq_before(cursor->next, piece_end(piece)))
+            end_frame(packet, work, cursor, 0);
     } else if (cursor->stage == STAGE_HEAD) {
         failed = step_head(packet, work, cursor);
     } else if (cursor->stage == STAGE_MEMBER) {

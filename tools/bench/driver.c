@@ -28,7 +28,12 @@
 #define SHARE "\\\\server\\share"
 
 /* The places of the patches that every step has, and then of a message's. */
-enum { PATCH_ADDRESS, PATCH_SEQ, PATCH_ACK, PATCH_MESSAGE_ID };
+enum {
+    PATCH_ADDRESS,
+    PATCH_SEQ,
+    PATCH_ACK,
+    PATCH_MESSAGE_ID
+};
 
 struct driver driver_open(uint32_t clients, uint16_t client_port, uint16_t server_port)
 {
@@ -67,8 +72,8 @@ void driver_begin(struct driver *driver, uint32_t train)
     }
     driver->message_id += driver->lap_ids * script->first_lap;
     driver->lap_ids = 0;
-    *script = (struct script){
-        .clients = script->clients, .train = train, .interface = script->interface};
+    *script =
+        (struct script){.clients = script->clients, .train = train, .interface = script->interface};
 }
 
 static enum side side_of(const struct step *step)

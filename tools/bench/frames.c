@@ -13,7 +13,11 @@
 #define WEB_PORT 80
 #define LONGEST_BODY 0xFF0000
 
-enum path { PATH_FOREIGN, PATH_BODY, PATH_HEADER };
+enum path {
+    PATH_FOREIGN,
+    PATH_BODY,
+    PATH_HEADER
+};
 
 struct trial {
     const char *name;

@@ -212,8 +212,7 @@ static bool is_group_full(const struct trace_writer *writer)
 
 static bool is_group_due(const struct trace_writer *writer)
 {
-    return writer->failure || is_group_full(writer) ||
-           writer->journal.plain_size >= JOURNAL_MOST ||
+    return writer->failure || is_group_full(writer) || writer->journal.plain_size >= JOURNAL_MOST ||
            writer->journal.plain_size >= writer->config.rotate_size;
 }
 

@@ -44,9 +44,8 @@ static enum capture_file_result explain_end(const struct capture_file *file, con
         error_set(error, "%s: after %s packets, %s", name, packets, input_failure(file->input));
     } else if (complaint && !is_cut) {
         error_set(error, "%s: %scannot read this %s after %s packets (%s); %s", name,
- file->is_ordinary ? "" : "libpcap ",
-                  file->is_pcapng ? "pcapng" : "pcap", packets, complaint,
-                  remedy_for(file, complaint));
+                  file->is_ordinary ? "" : "libpcap ", file->is_pcapng ? "pcapng" : "pcap", packets,
+                  complaint, remedy_for(file, complaint));
     } else if (!file->pcap) {
         error_set(error, "%s: is cut short inside its header; copy it again", name);
     } else if (is_cut || state == INPUT_CUT) {

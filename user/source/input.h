@@ -38,8 +38,8 @@ struct reader input_peek(struct input *input, size_t count);
 /* All the bytes, from the first. Close the stream before the input. NULL when memory is refused. */
 FILE *input_stream(struct input *input);
 
-/* In place of a stream: gives `unread`, the end of what it gave before, and the next bytes behind it.
- * That is at least `count` in all, up to INPUT_BUFFER_SIZE, unless the input has ended. */
+/* In place of a stream: gives `unread`, the end of what it gave before, and the next bytes behind
+ * it. That is at least `count` in all, up to INPUT_BUFFER_SIZE, unless the input has ended. */
 struct reader input_refill(struct input *input, struct reader unread, size_t count);
 
 /* Every fault looks like the end of the bytes: this tells them apart. */

@@ -135,6 +135,9 @@ static bool load(struct kernel_cutter *cutter, const struct source_config *sourc
         .wakeup_bytes = ring_size / 8 < WAKEUP_BYTES_MOST ? ring_size / 8 : WAKEUP_BYTES_MOST,
         .verdict = options->drop ? XDP_DROP : XDP_PASS,
         .outgoing_only = options->xdp,
+#ifdef __x86_64__
+        .ordered_stores = true,
+#endif
     };
     if ((options->xdp && !load_xdp(cutter, &config)) ||
         (options->socket && !load_socket(cutter, &config))) {

@@ -8,8 +8,6 @@
 #include <stddef.h>
 #include <stdint.h>
 
-#define RINGS_MOST 32
-
 struct rings;
 
 /* Makes `count` rings of `size` bytes, a power of two, and puts them into the map of rings. */
