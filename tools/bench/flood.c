@@ -1,4 +1,5 @@
-/* Sends opens and closes, faster than tcpreplay can, and prints the operations and the seconds. */
+/* Sends opens and closes, faster than tcpreplay can, and prints the operations, frames and seconds.
+ */
 #include <err.h>
 #include <net/if.h>
 #include <stdio.h>
@@ -9,6 +10,7 @@
 
 #define CLIENTS 100
 #define LAP_FRAMES (UINT64_C(4) * CLIENTS)
+#define SYN_FRAMES (UINT64_C(2) * CLIENTS)
 #define LAP_OPS (UINT64_C(2) * CLIENTS)
 /* Each batch costs a system call and a new pool of pages. */
 #define BATCHES_A_SECOND 50
@@ -58,7 +60,8 @@ int main(int count, char **words)
         done += batch;
         sleep_until(start_ns + done * LAP_OPS * NS_PER_SECOND / rate);
     }
-    printf("%zu %.3f\n", (size_t)(laps + 1) * LAP_OPS,
+    printf("%zu %zu %.3f\n", (size_t)(laps + 1) * LAP_OPS,
+           (size_t)(laps + 1) * LAP_FRAMES + SYN_FRAMES,
            (double)(clock_ns(CLOCK_MONOTONIC) - start_ns) / NS_PER_SECOND);
     driver_close(&driver);
     return 0;

@@ -1,6 +1,7 @@
 /* Prints what the XDP program takes for a frame on each of its paths, as the rows of a table. The
  * same driver in front of an empty program is subtracted, and the counters prove the path. */
 #include <err.h>
+#include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -26,14 +27,18 @@ struct trial {
     uint32_t train;
     uint32_t frames; /* in a round */
     int target_ns;
+    bool has_rival; /* a second CPU does the same, for other flows */
 };
 
 static const struct trial trials[] = {
-    {"Not ours", PATH_FOREIGN, 10000, 1, 500000, 10},
-    {"Inside a body, 10,000 flows, 64 KB from each in turn", PATH_BODY, 10000, 44, 440000, 30},
-    {"Inside a body, 10,000 flows, one frame from each in turn", PATH_BODY, 10000, 1, 500000, 30},
-    {"One header, 100 flows", PATH_HEADER, 100, 1, 200000, 150},
-    {"One header, 10,000 flows", PATH_HEADER, 10000, 1, 200000, 150},
+    {"Not ours", PATH_FOREIGN, 10000, 1, 500000, 10, false},
+    {"Inside a body, 10,000 flows, 64 KB from each in turn", PATH_BODY, 10000, 44, 440000, 30,
+     false},
+    {"Inside a body, 10,000 flows, one frame from each in turn", PATH_BODY, 10000, 1, 500000, 30,
+     false},
+    {"One header, 100 flows", PATH_HEADER, 100, 1, 200000, 150, false},
+    {"One header, 100 flows on each of two CPUs at once", PATH_HEADER, 100, 1, 200000, 150, true},
+    {"One header, 10,000 flows", PATH_HEADER, 10000, 1, 200000, 150, false},
 };
 
 static void ignore_slice(void *context, const struct slice *slice)
@@ -48,10 +53,10 @@ static void ignore_tick(void *context, uint64_t now_ns)
     (void)now_ns;
 }
 
-static struct driver prepare(const struct trial *trial, int program)
+static struct driver prepare(const struct trial *trial, int program, uint16_t client_port)
 {
     struct driver driver =
-        driver_open(trial->clients, 50000, trial->path == PATH_FOREIGN ? WEB_PORT : SMB_PORT);
+        driver_open(trial->clients, client_port, trial->path == PATH_FOREIGN ? WEB_PORT : SMB_PORT);
     driver_aim_at_program(&driver, program);
     driver_connect(&driver);
     if (trial->path == PATH_BODY) {
@@ -70,7 +75,7 @@ static struct driver prepare(const struct trial *trial, int program)
 
 static void check_path(const struct trial *trial, const struct health *health)
 {
-    uint64_t frames = (uint64_t)ROUNDS * trial->frames;
+    uint64_t frames = (uint64_t)ROUNDS * trial->frames * (1 + trial->has_rival);
     struct health expected = {0};
     expected.count[trial->path == PATH_FOREIGN ? HEALTH_OTHER_PACKETS : HEALTH_PACKETS] = frames;
     expected.count[HEALTH_SLICES] = trial->path == PATH_HEADER ? frames : 0;
@@ -80,6 +85,24 @@ static void check_path(const struct trial *trial, const struct health *health)
              expected.count[counter]))
             errx(1, "%s: the frames took another path: %s is %zu", trial->name,
                  health_info[counter].name, (size_t)health->count[counter]);
+}
+
+struct part {
+    struct driver *driver;
+    uint32_t frames;
+    int cpu;
+    uint64_t ns;
+};
+
+static void *play_part(void *context)
+{
+    struct part *part = context;
+    cpu_set_t cpus = {0};
+    CPU_SET(part->cpu, &cpus);
+    if (sched_setaffinity(0, sizeof cpus, &cpus))
+        err(1, "cannot move to CPU %d", part->cpu);
+    part->ns = driver_play(part->driver, part->frames);
+    return NULL;
 }
 
 static int compare(const void *left, const void *right)
@@ -103,21 +126,31 @@ static void run_trial(const struct trial *trial)
     struct kernel_cutter *cutter = kernel_cutter_create(&config, &options, &error);
     if (!cutter)
         errx(1, "%s", error.text);
-    struct driver real = prepare(trial, kernel_cutter_program(cutter, KERNEL_XDP));
-    struct driver idle = prepare(trial, -1);
+    struct driver real = prepare(trial, kernel_cutter_program(cutter, KERNEL_XDP), 50000);
+    struct driver rival =
+        prepare(trial, trial->has_rival ? kernel_cutter_program(cutter, KERNEL_XDP) : -1, 50001);
+    struct driver idle = prepare(trial, -1, 50000);
     kernel_cutter_finish(cutter);
     health = (struct health){0};
     double ns[ROUNDS];
     for (int round = 0; round < ROUNDS; round++) {
         double overhead = (double)driver_play(&idle, trial->frames);
-        ns[round] = ((double)driver_play(&real, trial->frames) - overhead) / trial->frames;
+        struct part parts[] = {{&real, trial->frames, 0, 0}, {&rival, trial->frames, 1, 0}};
+        pthread_t thread;
+        if (trial->has_rival && pthread_create(&thread, NULL, play_part, &parts[1]))
+            errx(1, "cannot start a thread");
+        play_part(&parts[0]);
+        if (trial->has_rival)
+            pthread_join(thread, NULL);
+        ns[round] = ((double)parts[0].ns - overhead) / trial->frames;
         kernel_cutter_finish(cutter);
     }
     check_path(trial, &health);
     qsort(ns, ROUNDS, sizeof *ns, compare);
-    printf("| %s | %.1f | %.1f | %d%s |\n", trial->name, ns[ROUNDS / 2], ns[ROUNDS / 10],
-           trial->target_ns, ns[ROUNDS / 2] > trial->target_ns ? " MISSED" : "");
+    printf("%s\t%.1f\t%d%s\n", trial->name, ns[ROUNDS / 2], trial->target_ns,
+           ns[ROUNDS / 2] > trial->target_ns ? " MISSED" : "");
     driver_close(&real);
+    driver_close(&rival);
     driver_close(&idle);
     kernel_cutter_destroy(cutter);
 }

@@ -14,7 +14,8 @@ demo:
 
 test:
 	@tools/install-deps test
-	@$(MAKE) $(AFTER_INSTALL) all $(UNIT_FOLDERS_BUILT) $(FUZZ_PROGRAMS)
+	@$(MAKE) $(AFTER_INSTALL) all $(UNIT_FOLDERS_BUILT) $(FUZZ_PROGRAMS) \
+		bench-programs traffic ops
 	@$(MAKE) --no-print-directory unit $(if $(filter true,$(CI)),no-unit-skips)
 	@$(MAKE) --no-print-directory fuzz-short
 	@$(MAKE) --no-print-directory e2e

@@ -124,10 +124,7 @@ static void count_overflow(struct archive *archive, enum health_counter counter)
 /* Here and not on the writer's thread, because the window and the names go on changing. */
 static struct dump_text render(struct archive *archive, const struct window *window, bool recovered)
 {
-    json_t *json = dump_to_json(&archive->dumps, window);
-    json_put(&json, "recovered", json_boolean(recovered));
-    char *text = json ? json_dumps(json, JSON_COMPACT) : NULL;
-    json_decref(json);
+    char *text = dump_to_text(&archive->dumps, window, recovered);
     return (struct dump_text){window->start_ns, {(uint8_t *)text, text ? strlen(text) : 0}};
 }
 

@@ -5,6 +5,7 @@
 
 #include "base/json.h"
 #include "base/memory.h"
+#include "base/text.h"
 
 static const struct {
     const char *name;
@@ -79,13 +80,31 @@ static json_t *value_or_null(const struct histogram *histogram, uint64_t value)
     return histogram->count ? json_count(value) : json_null();
 }
 
+size_t histogram_buckets_size_most(const struct histogram *histogram)
+{
+    return (end_bucket(histogram) - first_bucket(histogram)) *
+           (2 * TEXT_DIGITS_MOST + sizeof "[,],");
+}
+
+char *histogram_put_buckets(const struct histogram *histogram, char *at)
+{
+    const char *start = at;
+    for (unsigned bucket = first_bucket(histogram); bucket < end_bucket(histogram); bucket++) {
+        if (!histogram->bucket[bucket])
+            continue;
+        if (at != start)
+            *at++ = ',';
+        *at++ = '[';
+        at = text_put_number(at, histogram_bucket_low(bucket));
+        *at++ = ',';
+        at = text_put_number(at, histogram_capped(histogram->bucket[bucket]));
+        *at++ = ']';
+    }
+    return at;
+}
+
 json_t *histogram_to_json(const struct histogram *histogram)
 {
-    json_t *buckets = json_array();
-    for (unsigned bucket = first_bucket(histogram); bucket < end_bucket(histogram); bucket++)
-        if (histogram->bucket[bucket])
-            json_push(&buckets, json_pack("[oo]", json_count(histogram_bucket_low(bucket)),
-                                          json_count(histogram->bucket[bucket])));
     json_t *json = json_object();
     json_put(&json, "count", json_count(histogram->count));
     json_put(&json, "sum", json_count(histogram->sum));
@@ -95,7 +114,7 @@ json_t *histogram_to_json(const struct histogram *histogram)
         json_put(&json, percentiles[i].name,
                  value_or_null(histogram, histogram_percentile(histogram, percentiles[i].percent)));
     json_put(&json, "sub_bits", json_integer(HISTOGRAM_SUB_BITS));
-    json_put(&json, "buckets", buckets);
+    json_put(&json, "buckets", json_array());
     return json;
 }
 

@@ -4,6 +4,7 @@
 #pragma once
 
 #include <stdbool.h>
+#include <stddef.h>
 #include <stdint.h>
 
 #include "base/error.h"
@@ -56,8 +57,13 @@ void histogram_merge(struct histogram *sum, const struct histogram *part);
 /* By nearest rank, less than 0.8% below the true value and never above it. 0 when empty. */
 uint64_t histogram_percentile(const struct histogram *histogram, double percent);
 
-/* NULL when memory is refused. */
+/* With an empty list of buckets: as Jansson's values, those would take most of a dump's time. NULL
+ * when memory is refused. */
 struct json_t *histogram_to_json(const struct histogram *histogram);
 
-/* Adds what histogram_to_json() wrote. On failure `sum` is unchanged. */
+/* Writes what belongs between that list's brackets, and returns its end. */
+char *histogram_put_buckets(const struct histogram *histogram, char *at);
+size_t histogram_buckets_size_most(const struct histogram *histogram);
+
+/* Adds a histogram of a dump. On failure `sum` is unchanged. */
 bool histogram_merge_json(struct histogram *sum, const struct json_t *json, struct error *error);

@@ -6,6 +6,7 @@
 
 #define TEXT_INVALID UINT32_MAX
 #define TEXT_REPLACEMENT 0xFFFD
+#define TEXT_DIGITS_MOST ((size_t)20)
 
 /* Decodes one UTF-8 character from `size` > 0 bytes and returns its length. A byte that starts
  * no valid character has length 1 and gives TEXT_INVALID. */
@@ -21,6 +22,17 @@ static inline bool text_is_surrogate(uint32_t unit)
 
 /* The character of a UTF-16 pair, or TEXT_INVALID when the two are none. */
 uint32_t text_join_surrogates(uint32_t high, uint32_t low);
+
+/* Returns the end of the digits, and writes no terminator. */
+static inline char *text_put_number(char *at, uint64_t number)
+{
+    char *end = at + 1;
+    for (uint64_t rest = number; rest >= 10; rest /= 10)
+        end++;
+    for (char *digit = end; digit > at; number /= 10)
+        *--digit = (char)('0' + number % 10);
+    return end;
+}
 
 /* False for TEXT_INVALID and for what could steer a terminal or reorder its line. */
 bool text_is_printable(uint32_t c);

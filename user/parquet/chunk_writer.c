@@ -8,6 +8,10 @@
 #include "parquet/packing.h"
 
 #define ZSTD_LEVEL 1
+/* Each token in a dictionary repeats a length field and, by chance, a few digits. Such matches cost
+ * time and save nothing. */
+#define DICTIONARY_MATCH_LEAST 7
+#define DICTIONARY_HASH_BITS 8
 
 /* Numbers get a dictionary while at most every second one is new, judged in steps. */
 #define DICTIONARY_STEP 4096
@@ -176,6 +180,8 @@ static void bound_numbers(struct chunk_writer *writer, const struct chunk *chunk
 
 static int compare_text(struct reader text, const struct buffer *bound)
 {
+    if (text.size && bound->size && text.bytes[0] != bound->bytes[0])
+        return text.bytes[0] - bound->bytes[0];
     size_t shared = text.size < bound->size ? text.size : bound->size;
     int order = shared ? memcmp(text.bytes, bound->bytes, shared) : 0;
     return order ? order : (text.size > bound->size) - (text.size < bound->size);
@@ -196,8 +202,12 @@ static void finish_page(struct chunk_writer *writer, struct chunk *chunk, enum p
     buffer_clear(&writer->compressed);
     uint8_t *room = buffer_room(&writer->compressed, capacity);
     size_t size = 0;
+    bool of_tokens = type == PAGE_DICTIONARY && chunk->values->is_random;
+    ZSTD_CCtx_setParameter(writer->zstd, ZSTD_c_compressionLevel, ZSTD_LEVEL);
+    ZSTD_CCtx_setParameter(writer->zstd, ZSTD_c_minMatch, of_tokens ? DICTIONARY_MATCH_LEAST : 0);
+    ZSTD_CCtx_setParameter(writer->zstd, ZSTD_c_hashLog, of_tokens ? DICTIONARY_HASH_BITS : 0);
     if (room && !page->failed)
-        size = ZSTD_compressCCtx(writer->zstd, room, capacity, page->bytes, page->size, ZSTD_LEVEL);
+        size = ZSTD_compress2(writer->zstd, room, capacity, page->bytes, page->size);
     if (!size || ZSTD_isError(size)) {
         out->failed = true;
         buffer_clear(page);
@@ -238,8 +248,12 @@ static void put_dictionary(struct chunk_writer *writer, const struct chunk *chun
     }
     for (size_t i = 0; i < dictionary->count; i++) {
         struct reader text = chunk->values->text(chunk->values->context, dictionary->keys[i]);
-        buffer_put_little(&writer->page, text.size, sizeof(uint32_t));
-        buffer_put(&writer->page, text.bytes, text.size);
+        uint32_t length = htole32((uint32_t)text.size);
+        uint8_t *room = buffer_room(&writer->page, sizeof length + text.size);
+        if (!room)
+            return;
+        memcpy(mempcpy(room, &length, sizeof length), text.bytes, text.size);
+        writer->page.size += sizeof length + text.size;
         if (!i || compare_text(text, &writer->least) < 0)
             set_bound(&writer->least, text);
         if (!i || compare_text(text, &writer->greatest) > 0)

@@ -18,6 +18,7 @@ struct parquet_values {
     /* The UTF-8 of a key in a text column, valid until the next call. */
     struct reader (*text)(void *context, uint64_t key);
     void *context;
+    bool is_random; /* the texts are tokens */
 };
 
 struct parquet_pair {

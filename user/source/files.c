@@ -137,8 +137,10 @@ static void pass_earliest_packet(struct files *files)
     struct member *member = files->merged[place];
     native_cutter_packet(files->cutter, &member->next);
     struct error error;
-    if (take_result(files, capture_file_next(member->file, &member->next, &error), &error))
+    enum capture_file_result result = capture_file_next(member->file, &member->next, &error);
+    if (result == CAPTURE_FILE_PACKET)
         return;
+    take_result(files, result, &error);
     close_member(member);
     for (files->merged_count--; place < files->merged_count; place++)
         files->merged[place] = files->merged[place + 1];

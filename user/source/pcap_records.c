@@ -7,6 +7,7 @@
 #define VERSION_2_4 0x00040002
 #define VERSION_2_4_SWAPPED 0x04000200
 #define RECORD_HEADER_SIZE 16
+#define CACHE_LINE 64
 #define CAPTURED_MOST 262144 /* as in libpcap */
 
 _Static_assert(RECORD_HEADER_SIZE + CAPTURED_MOST <= INPUT_BUFFER_SIZE, "a record must fit");
@@ -63,5 +64,8 @@ bool pcap_records_next(struct pcap_records *records, struct input *input, struct
     packet->length = length > captured ? length : captured;
     packet->bytes = record.bytes + RECORD_HEADER_SIZE;
     records->unread = reader_from(record, RECORD_HEADER_SIZE + captured);
+    /* The next packet's headers, while this one is cut. */
+    __builtin_prefetch(records->unread.bytes);
+    __builtin_prefetch(records->unread.bytes + CACHE_LINE);
     return true;
 }

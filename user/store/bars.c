@@ -11,7 +11,7 @@ char *bars_put_text(struct rows *rows, char *at, const char *text)
 
 char *bars_put_number(struct rows *rows, char *at, bool known, uint64_t number)
 {
-    return known ? rows_put_number(rows_make_room(rows, at), number)
+    return known ? text_put_number(rows_make_room(rows, at), number)
                  : bars_put_text(rows, at, UNKNOWN);
 }
 
@@ -21,7 +21,7 @@ char *bars_put_time(struct rows *rows, char *at, bool known, uint64_t time_ns)
     if (!known)
         return at;
     /* The point takes the place of a leading 1, which keeps the zeros. */
-    char *end = rows_put_number(at, (NS_PER_SECOND + time_ns % NS_PER_SECOND) / NS_PER_US);
+    char *end = text_put_number(at, (NS_PER_SECOND + time_ns % NS_PER_SECOND) / NS_PER_US);
     *at = '.';
     return end;
 }

@@ -92,7 +92,7 @@ static char *put_value(struct csv *csv, char *at, const struct rows_column *colu
     case SHOWN_AS_TIME:
         return at + clock_format(value, at);
     case SHOWN_AS_NUMBER:
-        return rows_put_number(at, value);
+        return text_put_number(at, value);
     case SHOWN_AS_BOOLEAN:
         return rows_put_literal(at, value ? "true" : "false");
     case SHOWN_AS_LABEL:

@@ -1,5 +1,6 @@
 #include "store/dump_json.h"
 
+#include <stdlib.h>
 #include <string.h>
 
 #include "base/clock.h"
@@ -7,6 +8,16 @@
 #include "op/fields.h"
 #include "privacy/names.h"
 #include "window/window.h"
+
+/* No name can look like this, since its quotes would be escaped. */
+#define BUCKETS_OPENING "\"buckets\":["
+
+/* Those whose buckets are still to be written, in the order of the document. */
+struct histogram_list {
+    const struct histogram *histograms[COMMAND_LIMIT + 3 * GROUP_COUNT + 1];
+    size_t count;
+    size_t size_most;
+};
 
 struct list_format {
     const char *name;
@@ -56,15 +67,23 @@ static json_t *health_json(const struct health *health)
     return json;
 }
 
-static void put_tally(json_t **json, const struct tally *tally)
+static json_t *histogram_json(struct histogram_list *list, const struct histogram *histogram)
+{
+    list->histograms[list->count++] = histogram;
+    list->size_most += histogram_buckets_size_most(histogram);
+    return histogram_to_json(histogram);
+}
+
+static void put_tally(struct histogram_list *list, json_t **json, const struct tally *tally)
 {
     json_put(json, "count", json_count(tally->count));
     json_put(json, "errors", json_count(tally->errors));
     json_put(json, "bytes", json_count(tally->bytes));
-    json_put(json, "rt", histogram_to_json(&tally->rt));
+    json_put(json, "rt", histogram_json(list, &tally->rt));
 }
 
-static json_t *command_json(const struct command_info *info, const struct command_figures *command)
+static json_t *command_json(struct histogram_list *list, const struct command_info *info,
+                            const struct command_figures *command)
 {
     json_t *json = json_object();
     json_put(&json, "proto", json_string(field_label(OP_PROTO, info->proto)));
@@ -76,38 +95,40 @@ static json_t *command_json(const struct command_info *info, const struct comman
     json_put(&json, "unanswered", json_count(command->outcomes[OUTCOME_UNANSWERED]));
     json_put(&json, "one_way", json_count(command->outcomes[OUTCOME_ONE_WAY]));
     json_put(&json, "orphans", json_count(command->outcomes[OUTCOME_ORPHAN]));
-    put_tally(&json, &command->tally);
+    put_tally(list, &json, &command->tally);
     return json;
 }
 
-static json_t *commands_json(const struct window *window)
+static json_t *commands_json(struct histogram_list *list, const struct window *window)
 {
     json_t *json = json_array();
     for (unsigned index = 0; index < COMMAND_LIMIT; index++)
         if (window_command(window, index))
-            json_push(&json, command_json(command_info(index), window_command(window, index)));
+            json_push(&json,
+                      command_json(list, command_info(index), window_command(window, index)));
     return json;
 }
 
-static json_t *group_json(const struct group_figures *group)
+static json_t *group_json(struct histogram_list *list, const struct group_figures *group)
 {
     json_t *json = json_object();
-    put_tally(&json, &group->tally);
-    json_put(&json, "inter_arrival", histogram_to_json(&group->inter_arrival));
+    put_tally(list, &json, &group->tally);
+    json_put(&json, "inter_arrival", histogram_json(list, &group->inter_arrival));
     json_put(&json, "unordered", json_count(group->unordered));
-    json_put(&json, "size", histogram_to_json(&group->size));
+    json_put(&json, "size", histogram_json(list, &group->size));
     return json;
 }
 
-static void put_groups(json_t **json, const struct window *window)
+static void put_groups(struct histogram_list *list, json_t **json, const struct window *window)
 {
     json_t *classes = json_object();
     for (int op_class = 0; op_class < CLASS_COUNT; op_class++)
-        json_put(&classes, field_label(OP_CLASS, op_class), group_json(&window->groups[op_class]));
+        json_put(&classes, field_label(OP_CLASS, op_class),
+                 group_json(list, &window->groups[op_class]));
     json_put(json, "classes", classes);
-    json_put(json, "pipes", group_json(&window->groups[GROUP_PIPES]));
+    json_put(json, "pipes", group_json(list, &window->groups[GROUP_PIPES]));
     json_t *waiting = json_object();
-    put_tally(&waiting, &window->waiting);
+    put_tally(list, &waiting, &window->waiting);
     json_put(json, "waiting", waiting);
 }
 
@@ -173,7 +194,8 @@ static json_t *list_json(const struct dump_writer *writer, const struct list_for
     return json;
 }
 
-json_t *dump_to_json(const struct dump_writer *writer, const struct window *window)
+static json_t *dump_json(struct histogram_list *list, const struct dump_writer *writer,
+                         const struct window *window)
 {
     json_t *json = json_object();
     json_put(&json, "format", json_integer(DUMP_FORMAT));
@@ -186,11 +208,38 @@ json_t *dump_to_json(const struct dump_writer *writer, const struct window *wind
     json_put(&json, "covered_from", time_json(window->covered_from_ns));
     json_put(&json, "covered_to", time_json(window->covered_to_ns));
     json_put(&json, "health", health_json(&window->health));
-    json_put(&json, "commands", commands_json(window));
-    put_groups(&json, window);
+    json_put(&json, "commands", commands_json(list, window));
+    put_groups(list, &json, window);
     json_put(&json, "oplocks", oplocks_json(window));
-    for (int list = 0; list < LIST_COUNT; list++)
-        json_put(&json, list_formats[list].name,
-                 list_json(writer, &list_formats[list], &window->lists[list]));
+    for (int i = 0; i < LIST_COUNT; i++)
+        json_put(&json, list_formats[i].name,
+                 list_json(writer, &list_formats[i], &window->lists[i]));
     return json;
+}
+
+static char *with_buckets(const char *outline, const struct histogram_list *list)
+{
+    char *text = malloc(strlen(outline) + list->size_most + 1);
+    if (!text)
+        return NULL;
+    char *at = text;
+    for (size_t i = 0; i < list->count; i++) {
+        const char *inside = strstr(outline, BUCKETS_OPENING) + strlen(BUCKETS_OPENING);
+        at = histogram_put_buckets(list->histograms[i], mempcpy(at, outline, inside - outline));
+        outline = inside;
+    }
+    memcpy(at, outline, strlen(outline) + 1);
+    return text;
+}
+
+char *dump_to_text(const struct dump_writer *writer, const struct window *window, bool recovered)
+{
+    struct histogram_list list = {0};
+    json_t *json = dump_json(&list, writer, window);
+    json_put(&json, "recovered", json_boolean(recovered));
+    char *outline = json ? json_dumps(json, JSON_COMPACT) : NULL;
+    json_decref(json);
+    char *text = outline ? with_buckets(outline, &list) : NULL;
+    free(outline);
+    return text;
 }

@@ -1,6 +1,8 @@
 /* A window as the JSON document that docs/windows.md describes. */
 #pragma once
 
+#include <stdbool.h>
+
 #include "base/json.h"
 
 #define DUMP_FORMAT 1
@@ -15,5 +17,5 @@ struct dump_writer {
     struct names *names; /* NULL when nothing is revealed */
 };
 
-/* NULL when memory is refused. */
-json_t *dump_to_json(const struct dump_writer *writer, const struct window *window);
+/* The caller frees it. NULL when memory is refused. */
+char *dump_to_text(const struct dump_writer *writer, const struct window *window, bool recovered);

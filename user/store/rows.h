@@ -4,6 +4,7 @@
 #include <stdio.h>
 
 #include "base/error.h"
+#include "base/text.h"
 #include "op/fields.h"
 
 #define ROWS_BUFFER_BYTES 65536
@@ -55,16 +56,6 @@ static inline char *rows_make_room(struct rows *rows, char *at)
 static inline char *rows_put_literal(char *at, const char *literal)
 {
     return mempcpy(at, literal, strlen(literal));
-}
-
-static inline char *rows_put_number(char *at, uint64_t number)
-{
-    char *end = at + 1;
-    for (uint64_t rest = number; rest >= 10; rest /= 10)
-        end++;
-    for (char *digit = end; digit > at; number /= 10)
-        *--digit = (char)('0' + number % 10);
-    return end;
 }
 
 /* Moves `*text` on by one character, which is written as \uXXXX if it could steer a terminal. */

@@ -122,7 +122,9 @@ static void on_window(void *context, const struct window *window)
             outputs->in_windows += window->commands[i].outcomes[outcome];
     }
     if (outputs->thorough) {
-        json_t *dump = dump_to_json(&outputs->writer, window);
+        char *text = dump_to_text(&outputs->writer, window, false);
+        json_t *dump = json_loads(text, 0, NULL);
+        free(text);
         REQUIRE(dump);
         json_decref(dump);
     }

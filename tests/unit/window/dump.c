@@ -31,9 +31,17 @@ static void tear_down(void)
 
 TestSuite(dump, .init = set_up, .fini = tear_down);
 
+static json_t *parsed_dump(const struct window *of)
+{
+    char *text = dump_to_text(&writer, of, false);
+    json_t *json = json_loads(text, 0, NULL);
+    free(text);
+    return json;
+}
+
 static void render(void)
 {
-    dump = dump_to_json(&writer, window);
+    dump = parsed_dump(window);
     cr_assert_not_null(dump);
 }
 
@@ -146,8 +154,8 @@ Test(dump, a_cleared_window_is_like_a_new_one)
     window_clear(window);
     cr_assert(window_is_empty(window));
     cr_assert_eq(memcmp(window->commands, fresh->commands, 8 * sizeof *fresh->commands), 0);
-    dump = dump_to_json(&writer, window);
-    json_t *expected = dump_to_json(&writer, fresh);
+    dump = parsed_dump(window);
+    json_t *expected = parsed_dump(fresh);
     cr_assert(json_equal(dump, expected));
     json_decref(expected);
     window_destroy(fresh);

@@ -14,6 +14,17 @@ static int rising(const void *a, const void *b)
            (*(const uint64_t *)a < *(const uint64_t *)b);
 }
 
+static json_t *with_buckets(const struct histogram *histogram)
+{
+    char *text = malloc(histogram_buckets_size_most(histogram) + sizeof "[]");
+    text[0] = '[';
+    memcpy(histogram_put_buckets(histogram, text + 1), "]", sizeof "]");
+    json_t *json = histogram_to_json(histogram);
+    json_put(&json, "buckets", json_loads(text, 0, NULL));
+    free(text);
+    return json;
+}
+
 Test(histogram, buckets_tile_all_values_and_are_narrower_than_one_percent)
 {
     for (unsigned bucket = 0; bucket < HISTOGRAM_BUCKETS; bucket++) {
@@ -62,7 +73,7 @@ Test(histogram, parts_add_up_exactly_in_memory_and_through_json)
     const struct histogram *written[] = {&empty, &parts[1], &empty, &parts[0]};
     for (size_t i = 0; i < COUNT_OF(written); i++) {
         struct error error;
-        json_t *json = histogram_to_json(written[i]);
+        json_t *json = with_buckets(written[i]);
         cr_assert(histogram_merge_json(&sum, json, &error), "%s", error.text);
         json_decref(json);
     }
@@ -96,7 +107,7 @@ Test(histogram, damaged_json_is_refused_and_adds_nothing)
     histogram_add(&whole, 1000);
     for (size_t i = 0; i < COUNT_OF(damage); i++) {
         struct error error;
-        json_t *json = histogram_to_json(&whole);
+        json_t *json = with_buckets(&whole);
         json_put(&json, damage[i][0], json_loads(damage[i][1], JSON_DECODE_ANY, NULL));
         cr_assert_not_null(json);
         cr_assert_not(histogram_merge_json(&sum, json, &error), "case %zu", i);

@@ -1,0 +1,38 @@
+"""Opens and closes from 100 clients, sent into a tap from inside the kernel."""
+import contextlib
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from .system import BUILD
+from .tap import Tap
+
+FLOOD = BUILD / "bench/flood"
+UNPACED = 10_000_000
+
+
+@dataclass(frozen=True)
+class Flood:
+    ops: int
+    frames: int  # two for an operation, and the SYNs
+    seconds: float
+
+    @property
+    def rate(self) -> int:
+        return int(round(self.ops / self.seconds, -3))
+
+
+@contextlib.contextmanager
+def flooded_tap() -> Iterator[Tap]:
+    with Tap() as tap:
+        # Without an XDP program, a veth takes redirected frames only if GRO is on.
+        tap.tap.run("ethtool", "--offload", tap.interfaces[0], "gro", "on")
+        yield tap
+
+
+def flood(tap: Tap, ops: int, rate: int = UNPACED, port: int = 50000, cpu: int = 0) -> Flood:
+    """The tap's receive path runs on the sender's CPU, so all frames arrive on that one queue."""
+    cpus = sorted(os.sched_getaffinity(0))
+    words = tap.feed.run("taskset", "--cpu-list", cpus[cpu % len(cpus)], FLOOD, tap.mirrors[0],
+                         port, ops, rate).stdout.split()
+    return Flood(int(words[0]), int(words[1]), float(words[2]))
