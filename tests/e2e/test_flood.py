@@ -2,14 +2,10 @@
 import signal
 from concurrent.futures import ThreadPoolExecutor
 
-import pytest
-
-from lab.flood import flood, flooded_tap
+from lab.flood import flood
 from lab.sensor import Sensor
 from lab.system import run, wait_until
 from mirrored import losses
-
-pytestmark = pytest.mark.root
 
 
 def while_stopped(sensor, work):
@@ -20,8 +16,8 @@ def while_stopped(sensor, work):
         sensor.process.send_signal(signal.SIGCONT)
 
 
-def test_the_default_ring_holds_a_million_messages_from_one_queue():
-    with flooded_tap() as tap, Sensor(tap) as sensor:
+def test_the_default_ring_holds_a_million_messages_from_one_queue(tap):
+    with Sensor(tap) as sensor:
         sent = while_stopped(sensor, lambda: flood(tap, 500_000))
         health = sensor.stop().health
     assert health["messages"] > 1_000_000 and health["ops"] == sent.ops
@@ -29,19 +25,17 @@ def test_the_default_ring_holds_a_million_messages_from_one_queue():
     assert {name for name in losses(health) if name != "unwritten_ops"} == set()
 
 
-def test_two_queues_that_share_their_rings_lose_nothing():
-    with flooded_tap() as tap, Sensor(tap, "--ring-size", "64M", "--no-trace") as sensor, \
-            ThreadPoolExecutor() as pool:
+def test_two_queues_that_share_their_rings_lose_nothing(tap):
+    with Sensor(tap, "--ring-size", "64M", "--no-trace") as sensor, ThreadPoolExecutor() as pool:
         floods = while_stopped(sensor, lambda: list(pool.map(
             lambda cpu: flood(tap, (20_000, 100_000)[cpu], 200_000, 50000 + cpu, cpu), (0, 1))))
         health = sensor.stop().health
-        dropped_by_veth = sum(sent.frames for sent in floods) - health["packets"]
-    assert health["ring_drops"] == 0 and health["slices"] == health["packets"]
-    assert health["ops"] == sum(sent.ops for sent in floods) or dropped_by_veth
+    assert losses(health) == {} and health["slices"] == health["packets"]
+    assert health["ops"] == sum(sent.ops for sent in floods)
 
 
-def test_past_its_limit_it_loses_whole_heads_counts_them_and_recovers(smbtop):
-    with flooded_tap() as tap, Sensor(tap, "--ring-size", "8M") as sensor:
+def test_past_its_limit_it_loses_whole_heads_counts_them_and_recovers(smbtop, tap):
+    with Sensor(tap, "--ring-size", "8M") as sensor:
         first = while_stopped(sensor, lambda: flood(tap, 100_000))
         wait_until(lambda: "ring_drops" in run(smbtop, "--socket", sensor.socket, "--batch",
                                                "--count", 1).stdout, "the ring to be emptied")

@@ -3,10 +3,13 @@
 #include <bpf/bpf.h>
 #include <bpf/libbpf.h>
 #include <err.h>
+#include <errno.h>
+#include <linux/if_packet.h>
 #include <net/ethernet.h>
 #include <netinet/ip.h>
 #include <netinet/tcp.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "base/clock.h"
 
@@ -25,6 +28,7 @@
 #define MESSAGE_AT (PAYLOAD_AT + sizeof(uint32_t))
 #define MESSAGE_ID_AT 24
 #define SESSION_ID_AT 40
+#define SEND_BATCH 64
 #define SHARE "\\\\server\\share"
 
 /* The places of the patches that every step has, and then of a message's. */
@@ -41,12 +45,14 @@ struct driver driver_open(uint32_t clients, uint16_t client_port, uint16_t serve
     if (!skeleton)
         err(1, "cannot load the driver");
     skeleton->bss->script.clients = clients;
-    return (struct driver){skeleton, &skeleton->bss->script, .ports = {client_port, server_port},
-                           .message_id = 1};
+    return (struct driver){skeleton, &skeleton->bss->script, -1,
+                           .ports = {client_port, server_port}, .message_id = 1};
 }
 
 void driver_close(struct driver *driver)
 {
+    if (driver->socket_fd >= 0)
+        close(driver->socket_fd);
     drive_bpf__destroy(driver->skeleton);
 }
 
@@ -60,7 +66,11 @@ void driver_aim_at_program(struct driver *driver, int program)
 
 void driver_aim_at_interface(struct driver *driver, unsigned index)
 {
-    driver->script->interface = index;
+    const struct sockaddr_ll address = {.sll_family = AF_PACKET, .sll_ifindex = (int)index};
+    int fd = driver->socket_fd = socket(AF_PACKET, SOCK_RAW, 0);
+    if (fd < 0 || bind(fd, (const struct sockaddr *)&address, sizeof address) ||
+        setsockopt(fd, SOL_PACKET, PACKET_QDISC_BYPASS, &(int){1}, sizeof(int)))
+        err(1, "cannot open the interface");
 }
 
 void driver_begin(struct driver *driver, uint32_t train)
@@ -72,8 +82,7 @@ void driver_begin(struct driver *driver, uint32_t train)
     }
     driver->message_id += driver->lap_ids * script->first_lap;
     driver->lap_ids = 0;
-    *script =
-        (struct script){.clients = script->clients, .train = train, .interface = script->interface};
+    *script = (struct script){.clients = script->clients, .train = train};
 }
 
 static enum side side_of(const struct step *step)
@@ -159,19 +168,47 @@ static void set_lap_lengths(struct driver *driver)
     }
 }
 
+static void run_in_kernel(const struct driver *driver, uint32_t frames)
+{
+    const struct step *first = &driver->script->steps[0];
+    LIBBPF_OPTS(bpf_test_run_opts, run, .data_in = first->bytes, .data_size_in = first->size,
+                .repeat = (int)frames);
+    if (bpf_prog_test_run_opts(bpf_program__fd(driver->skeleton->progs.drive_target), &run))
+        err(1, "cannot run the driver");
+}
+
+static void send_batch(const struct driver *driver, uint32_t count)
+{
+    static uint8_t frames[SEND_BATCH][STEP_BYTES];
+    struct iovec parts[SEND_BATCH];
+    struct mmsghdr messages[SEND_BATCH];
+    struct script *script = driver->script;
+    for (uint32_t i = 0; i < count; i++, script_advance(script)) {
+        const struct step *step = &script->steps[script->step];
+        parts[i] = (struct iovec){memcpy(frames[i], step->bytes, step->size), step->size};
+        messages[i] = (struct mmsghdr){.msg_hdr = {.msg_iov = &parts[i], .msg_iovlen = 1}};
+        for (uint32_t patch = 0; patch < step->patch_count; patch++)
+            *(cut_u32 *)&frames[i][step->patches[patch].at] =
+                script_word(script, &step->patches[patch]);
+    }
+    for (uint32_t done = 0; done < count;) {
+        int sent = sendmmsg(driver->socket_fd, messages + done, count - done, 0);
+        /* While the interface's queue is full, the same frame is offered again. */
+        if (sent < 0 && errno != ENOBUFS)
+            err(1, "cannot send");
+        done += sent > 0 ? sent : 0;
+    }
+}
+
 uint64_t driver_play(struct driver *driver, uint32_t frames)
 {
-    const struct script *script = driver->script;
     set_lap_lengths(driver);
-    LIBBPF_OPTS(bpf_test_run_opts, run, .data_in = script->steps[0].bytes,
-                .data_size_in = script->steps[0].size, .repeat = (int)frames,
-                .flags = script->interface ? BPF_F_TEST_XDP_LIVE_FRAMES : 0);
-    const struct bpf_program *program = script->interface ? driver->skeleton->progs.drive_interface
-                                                          : driver->skeleton->progs.drive_target;
     /* The kernel's own figure is a mean in whole nanoseconds. */
     uint64_t start_ns = clock_ns(CLOCK_MONOTONIC);
-    if (bpf_prog_test_run_opts(bpf_program__fd(program), &run))
-        err(1, "cannot run the driver");
+    if (driver->socket_fd < 0)
+        run_in_kernel(driver, frames);
+    for (uint32_t done = 0; driver->socket_fd >= 0 && done < frames; done += SEND_BATCH)
+        send_batch(driver, smaller(frames - done, SEND_BATCH));
     return clock_ns(CLOCK_MONOTONIC) - start_ns;
 }
 

@@ -1,4 +1,4 @@
-/* Plays the SMB2 traffic of many clients from inside the kernel. A failure ends the program. */
+/* Plays the SMB2 traffic of many clients. A failure ends the program. */
 #pragma once
 
 #include "script.h"
@@ -12,6 +12,7 @@ enum side {
 struct driver {
     struct drive_bpf *skeleton;
     struct script *script;
+    int socket_fd; /* -1 while it aims at a program */
     uint16_t ports[2];
     uint32_t sequence[2];
     uint32_t message_id;

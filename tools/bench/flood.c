@@ -12,8 +12,7 @@
 #define LAP_FRAMES (UINT64_C(4) * CLIENTS)
 #define SYN_FRAMES (UINT64_C(2) * CLIENTS)
 #define LAP_OPS (UINT64_C(2) * CLIENTS)
-/* Each batch costs a system call and a new pool of pages. */
-#define BATCHES_A_SECOND 50
+#define BATCHES_A_SECOND 200
 
 #define NAME_AT (SMB2_BODY + 56 + 2 * sizeof "folder")
 #define TWO_LETTERS 0x000F000F

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from lab.flood import Flood, flood, flooded_tap
+from lab.flood import Flood, flood
 from lab.sensor import Daemon, Sensor
 from lab.system import LabError, Word, wait_until
 from lab.tap import Tap
@@ -35,6 +35,7 @@ class Tool:
 
 def peer(ready: str, *command: Word) -> Callable[[Tap], Daemon]:
     def make(tap: Tap) -> Daemon:
+        tap.tap.ip("address add 198.19.0.1/32 dev tap0")  # nfstrace refuses a port without one
         daemon = Daemon(tap, ready)
         daemon.command = ["env", f"--chdir={daemon.folder}", f"TMPDIR={daemon.folder}", *command]
         return daemon
@@ -84,7 +85,7 @@ class Step:
 
 
 def try_rate(tool: Tool, rate: int) -> Step:
-    with flooded_tap() as tap, tool.make(tap) as daemon:
+    with Tap() as tap, tool.make(tap) as daemon:
         time.sleep(SETTLE_SECONDS)
         busy, own = busy_seconds(), own_seconds(daemon)
         sent = flood(tap, rate * SECONDS, rate)
@@ -118,7 +119,7 @@ def climb(tool: Tool) -> list[object]:
 
 def burst() -> list[list[object]]:
     """The aggregator is stopped meanwhile, so the ring holds it all, and then has one core."""
-    with flooded_tap() as tap, Sensor(tap) as sensor:
+    with Tap() as tap, Sensor(tap) as sensor:
         for thread in Path(f"/proc/{sensor.process.pid}/task").iterdir():
             os.sched_setaffinity(int(thread.name), {max(os.sched_getaffinity(0))})
         drained = []

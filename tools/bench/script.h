@@ -1,7 +1,7 @@
 /* What the driver plays: frames in which some words count up with the client and the lap. */
 #pragma once
 
-#include <linux/types.h>
+#include "cut/common.h"
 
 #define SCRIPT_STEPS 4
 #define STEP_PATCHES 6
@@ -29,7 +29,6 @@ struct script {
     __u32 step_count;
     __u32 clients;
     __u32 train;
-    __u32 interface;
     /* Where the next frame stands. */
     __u32 step;
     __u32 client;
@@ -37,3 +36,25 @@ struct script {
     __u32 first_lap;
     struct step steps[SCRIPT_STEPS];
 };
+
+CUT_INLINE __u32 script_word(const struct script *script, const struct patch *patch)
+{
+    __u32 lap = script->first_lap + script->lap_in_train;
+    __u32 word =
+        patch->base + ((script->client * patch->per_client + lap * patch->per_lap) & patch->mask);
+    return patch->big_endian ? __builtin_bswap32(word) : word;
+}
+
+CUT_INLINE void script_advance(struct script *script)
+{
+    if (++script->step < script->step_count)
+        return;
+    script->step = 0;
+    if (++script->lap_in_train < script->train)
+        return;
+    script->lap_in_train = 0;
+    if (++script->client < script->clients)
+        return;
+    script->client = 0;
+    script->first_lap += script->train;
+}

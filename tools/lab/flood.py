@@ -1,7 +1,5 @@
-"""Opens and closes from 100 clients, sent into a tap from inside the kernel."""
-import contextlib
+"""Opens and closes from 100 clients, sent into a tap in batches."""
 import os
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 from .system import BUILD
@@ -20,14 +18,6 @@ class Flood:
     @property
     def rate(self) -> int:
         return int(round(self.ops / self.seconds, -3))
-
-
-@contextlib.contextmanager
-def flooded_tap() -> Iterator[Tap]:
-    with Tap() as tap:
-        # Without an XDP program, a veth takes redirected frames only if GRO is on.
-        tap.tap.run("ethtool", "--offload", tap.interfaces[0], "gro", "on")
-        yield tap
 
 
 def flood(tap: Tap, ops: int, rate: int = UNPACED, port: int = 50000, cpu: int = 0) -> Flood:
