@@ -3,6 +3,7 @@
 #include <stddef.h>
 
 #define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
+#define CACHE_LINE 64
 #define MEGABYTE ((size_t)1 << 20)
 
 /* Zeroed address space that takes memory only where it is touched. NULL on failure. */

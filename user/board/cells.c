@@ -102,11 +102,11 @@ static void fold(struct cell_key *key, unsigned level)
 
 struct cell *cell_table_find(struct cell_table *table, const struct cell_key *key, uint64_t weight)
 {
+    uint32_t *slot = slot_of(table, key);
+    if (*slot)
+        return &table->list.cells[*slot - 1];
     struct cell_key folded = *key;
-    for (unsigned level = 0;; level++) {
-        uint32_t *slot = slot_of(table, &folded);
-        if (*slot)
-            return &table->list.cells[*slot - 1];
+    for (unsigned level = 0; !*slot; level++) {
         if (level == FOLD_LEVELS || admits(table, level, weight)) {
             if (level < FOLD_LEVELS)
                 table->used[level]++;
@@ -116,7 +116,9 @@ struct cell *cell_table_find(struct cell_table *table, const struct cell_key *ke
             return cell;
         }
         fold(&folded, level);
+        slot = slot_of(table, &folded);
     }
+    return &table->list.cells[*slot - 1];
 }
 
 void cell_table_merge(struct cell_table *table, const struct cell *cell)

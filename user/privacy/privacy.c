@@ -9,6 +9,7 @@
 #include "base/log.h"
 #include "privacy/extensions.h"
 #include "privacy/names.h"
+#include "privacy/path_cache.h"
 #include "privacy/spelling.h"
 
 /* Every token depends on these two and on the order of enum token_kind. */
@@ -29,6 +30,7 @@ struct privacy {
     uint16_t units[SPELLING_UNITS_MAX];
     char folded[sizeof(uint64_t) + SPELLING_BYTES_MAX + 1 + sizeof(uint64_t)];
     char text[FOLDER_TEXT_MAX + SPELLING_BYTES_MAX + sizeof ELLIPSIS];
+    struct path_cache paths;
 };
 
 struct privacy *privacy_create(const struct privacy_key *key, unsigned reveal, size_t max_memory,
@@ -230,8 +232,8 @@ static size_t append_folded(struct privacy *privacy, size_t size, struct spellin
     return size + spelling_fold(name, privacy->unicode, privacy->folded + size);
 }
 
-struct path_tokens privacy_path(struct privacy *privacy, uint64_t scope, struct wire_name path,
-                                bool dfs)
+static struct path_tokens hash_path(struct privacy *privacy, uint64_t scope, struct wire_name path,
+                                    bool dfs)
 {
     size_t missing;
     struct spelling name = spelling_read(path, privacy->units, &missing);
@@ -276,6 +278,19 @@ struct path_tokens privacy_path(struct privacy *privacy, uint64_t scope, struct 
     tokens.dir = file_token(privacy, folder_size, folder, false);
     tokens.ext = extension_token(privacy, extension_of(last));
     return tokens;
+}
+
+struct path_tokens privacy_path(struct privacy *privacy, uint64_t scope, struct wire_name path,
+                                bool dfs)
+{
+    /* A revealed name must pass each time, since the dictionary may have forgotten it. */
+    struct cached_path *place =
+        privacy->reveal & REVEAL_FILES ? NULL : path_cache_place(&privacy->paths, scope, path);
+    if (!place)
+        return hash_path(privacy, scope, path, dfs);
+    if (!path_cache_holds(place, scope, path, dfs))
+        path_cache_keep(place, scope, path, dfs, hash_path(privacy, scope, path, dfs));
+    return place->tokens;
 }
 
 uint64_t privacy_uid(struct privacy *privacy, uint32_t uid)

@@ -1,13 +1,13 @@
 #include "source/pcap_records.h"
 
 #include "base/clock.h"
+#include "base/memory.h"
 
 #define MAGIC_MICROSECONDS 0xA1B2C3D4
 #define MAGIC_NANOSECONDS 0xA1B23C4D
 #define VERSION_2_4 0x00040002
 #define VERSION_2_4_SWAPPED 0x04000200
 #define RECORD_HEADER_SIZE 16
-#define CACHE_LINE 64
 #define CAPTURED_MOST 262144 /* as in libpcap */
 
 _Static_assert(RECORD_HEADER_SIZE + CAPTURED_MOST <= INPUT_BUFFER_SIZE, "a record must fit");

@@ -8,7 +8,12 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include "base/memory.h"
 #include "cut/common.h"
+
+/* After a burst the records have left the caches. */
+#define READ_AHEAD 2048
+#define TYPICAL_RECORD 256
 
 struct ring {
     int fd;
@@ -138,6 +143,8 @@ bool rings_read(struct rings *rings, uint64_t until_ns, size_t limit,
         if (blocked || record_of(rings, ring)->order_ns > until_ns)
             break;
         const struct ring_record *record = record_of(rings, ring);
+        for (size_t at = READ_AHEAD; at < READ_AHEAD + TYPICAL_RECORD; at += CACHE_LINE)
+            __builtin_prefetch((const uint8_t *)record + at);
         take(context, record);
         ring->position += ring_space(record->slice.length);
         if (ring->position == ring->produced)

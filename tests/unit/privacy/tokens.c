@@ -231,3 +231,21 @@ Test(tokens, only_the_kinds_asked_for_are_kept)
         cr_expect_null(names_find(privacy_names(privacy), hidden[i]));
     cr_expect_str_eq(shown(typed(TOKEN_USER, "EXAMPLE\\backup")), "backup");
 }
+
+/* Only hidden names go through the cache of paths. */
+Test(tokens, a_remembered_path_has_the_tokens_of_a_fresh_one)
+{
+    struct privacy *hidden = privacy_create(&key, 0, MAX_MEMORY_LEAST, &health);
+    uint8_t bytes[] = "a\0\\\0b\0\\\0c\0\\\0d\0.\0c\0";
+    for (unsigned i = 0; i < 40000; i++) {
+        unsigned variety = i * i % 3001;
+        bytes[12] = (uint8_t)('0' + variety / 32 % 64);
+        size_t size = sizeof bytes - 1 - (variety & 2);
+        struct wire_name name = {{bytes, size}, size + (variety & 4), variety & 1};
+        struct path_tokens fresh = privacy_path(privacy, share + (variety & 8), name, variety & 16);
+        struct path_tokens kept = privacy_path(hidden, share + (variety & 8), name, variety & 16);
+        cr_assert(kept.file == fresh.file && kept.dir == fresh.dir && kept.ext == fresh.ext &&
+                  kept.depth == fresh.depth && kept.cut == fresh.cut);
+    }
+    privacy_destroy(hidden);
+}
