@@ -341,7 +341,7 @@ Test(trace, what_a_later_release_adds_is_passed_over)
     parquet_writer_begin_group(writer, 3);
     for (size_t i = 0; i < COUNT_OF(columns); i++)
         parquet_writer_add(writer, &(struct parquet_values){NULL, 3, (uint8_t[]){0, 1, 2}, 1,
-                                                            spell_word, words[i]});
+                                                            spell_word, words[i], false});
     put(parquet_writer_end_group(writer));
     put(parquet_writer_footer(writer, pairs, COUNT_OF(pairs)));
     parquet_writer_destroy(writer);
