@@ -10,11 +10,15 @@
 #define STUDY_SECTIONS_MOST 14
 #define STUDY_FIELD(field) (UINT64_C(1) << (field))
 
+/* For `by`, beside the fields. */
+#define BY_NOTHING OP_FIELD_COUNT
+#define BY_SENSOR (OP_FIELD_COUNT + 1)
+
 struct disk_counters;
 
 /* The same for every study of a report, and valid until they are destroyed. */
 struct study_context {
-    enum op_field by;                 /* the --by field, or OP_FIELD_COUNT */
+    unsigned by;                      /* the --by field */
     uint64_t step_ns;                 /* of time lines; 0 lets the study choose */
     uint64_t hit_threshold_ns;        /* for the cache estimate; 0 lets the study find it */
     const struct disk_counters *disk; /* NULL without --disk */

@@ -43,6 +43,9 @@ static bool take_ops(void *self, const struct origin *origin, const struct op *o
     struct survey *survey = self;
     if (origin->reveal)
         keep_names(survey, origin, ops, count);
+    if (survey->context.by == BY_SENSOR && origin->sensor)
+        names_add_lasting(survey->context.names, ops->sensor, origin->sensor,
+                          strlen(origin->sensor));
     for (size_t i = 0; i < count; i++) {
         if (op_has(&ops[i], OP_TIME))
             cover(&survey->context, ops[i].value[OP_TIME], ops[i].value[OP_TIME],
@@ -102,7 +105,7 @@ static bool read_inputs(struct survey *survey, struct query *query, const struct
 bool survey_run(struct survey *survey, struct query_request request, const char *output_path)
 {
     request.fields = STUDY_FIELD(OP_TIME);
-    if (survey->context.by != OP_FIELD_COUNT)
+    if (survey->context.by < OP_FIELD_COUNT)
         request.fields |= STUDY_FIELD(survey->context.by);
     for (size_t i = 0; i < survey->study_count; i++)
         request.fields |= survey->studies[i]->fields;

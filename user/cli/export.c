@@ -11,6 +11,7 @@
 struct export_settings {
     const struct format *format;
     const char *output;
+    bool by_sensor;
     struct inference_settings inference;
     struct filter filter;
     struct pipeline_settings pipeline;
@@ -36,6 +37,13 @@ static bool set_format(void *field, const char *value, struct error *error)
     return true;
 }
 
+static bool set_by(void *field, const char *value, struct error *error)
+{
+    unsigned index;
+    return *(bool *)field =
+               option_choose((const char *const[]){"sensor", NULL}, value, &index, error);
+}
+
 #define FIELD(name) offsetof(struct export_settings, name)
 
 static const struct option_spec export_options[] = {
@@ -44,16 +52,19 @@ static const struct option_spec export_options[] = {
      "rpcspy: a short line an operation; opens: a line a file access"},
     {"output", 'o', "FILE", option_text, FIELD(output),
      "Write to this file instead of standard output"},
+    {"by", 0, "KIND", set_by, FIELD(by_sensor),
+     "sensor: end each jsonl or csv record with its sensor's name"},
     {0},
 };
 
 static const struct command_spec export_command = {
     .name = "smbtrace export",
     .usage = "[OPTION]... INPUT...",
-    .description = "Print one record for each operation, as it ends. An INPUT is an archive or "
-                   "another folder, a trace file, a pcap or pcapng file (plain, gzip or zstd), or "
-                   "- for standard input. Several captures are read as one, in time order. A LIST "
-                   "has commas, or repeats its option.",
+    .description =
+        "Print one record for each operation, as it ends. An INPUT is an archive or "
+        "another folder, a trace file, a pcap or pcapng file (plain, gzip or zstd), or "
+        "- for standard input. Several archives or captures are read as one, in time order. A LIST "
+        "has commas, or repeats its option.",
     .examples = "smbtrace export office.pcap.gz > ops.jsonl\n"
                 "smbtrace export archive --since 2h --slower-than 20ms\n"
                 "smbtrace export archive --share projects --format csv -o projects.csv\n"
@@ -101,6 +112,7 @@ static bool open_output(struct exporter *exporter, const struct export_settings 
     exporter->writer = exporter->format->create(&(struct format_settings){
         .out = exporter->out,
         .reveal = query_result(query)->reveal,
+        .with_sensor = settings->by_sensor,
         .max_memory = settings->pipeline.max_memory,
         .inference = settings->inference,
     });
@@ -172,6 +184,8 @@ int command_export(int argc, char **argv)
     if (!inputs.count)
         return options_usage_error(
             &export_command, "an INPUT is missing: an archive, a trace or capture file, or -");
+    if (settings.by_sensor && settings.format != &format_jsonl && settings.format != &format_csv)
+        return options_usage_error(&export_command, "--by sensor needs --format jsonl or csv");
     struct error error;
     if (!filter_check(&settings.filter, &error))
         return options_usage_error(&export_command, "%s", error.text);

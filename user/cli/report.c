@@ -117,9 +117,14 @@ static bool add_sections(void *field, const char *list, struct error *error)
 
 static bool set_by(void *field, const char *value, struct error *error)
 {
-    static const char *const names[] = {"client", "server", "share", "user", "session", NULL};
+    static const char *const names[] = {"client",  "server", "share", "user",
+                                        "session", "sensor", NULL};
     unsigned index;
-    return option_choose(names, value, &index, error) && field_by_name(names[index], field);
+    enum op_field named;
+    if (!option_choose(names, value, &index, error))
+        return false;
+    *(unsigned *)field = field_by_name(names[index], &named) ? named : BY_SENSOR;
+    return true;
 }
 
 static bool set_span(void *field, const char *value, struct error *error)
@@ -161,7 +166,7 @@ static const struct option_spec report_options[] = {
     {"section", 0, "LIST", add_sections, FIELD(chosen),
      "Give only these sections; a wrong name lists them all"},
     {"by", 0, "KIND", set_by, FIELD(context.by),
-     "Break the workload tables down by client, server, share, user or session"},
+     "Break the workload tables down by client, server, share, user, session or sensor"},
     {"compare", 0, "INPUT", set_other, FIELD(other),
      "Set another input beside this one, or another period of it, as SINCE..UNTIL"},
     {"step", 0, "TIME", set_span, FIELD(context.step_ns),
@@ -333,7 +338,7 @@ static bool run_with_disk(struct report_settings *settings, struct operands inpu
 int command_report(int argc, char **argv)
 {
     struct report_settings settings = {
-        .format = FORMAT_COUNT, .context.by = OP_FIELD_COUNT, .pipeline = pipeline_defaults};
+        .format = FORMAT_COUNT, .context.by = BY_NOTHING, .pipeline = pipeline_defaults};
     struct operands inputs;
     struct error error;
     int status;

@@ -125,6 +125,7 @@ enum oplock {
 struct op {
     uint64_t known;  /* a bit for each field; the values of the others are undefined */
     uint64_t end_ns; /* when it ended or was given up, which decides its window */
+    uint64_t sensor; /* read from a trace: stands for the sensor's name; otherwise 0 */
     uint64_t value[OP_FIELD_COUNT];
 };
 

@@ -1,7 +1,7 @@
 /* Decodes one column of one row group. */
 #pragma once
 
-#include "parquet/buffer.h"
+#include "base/buffer.h"
 #include "parquet/footer.h"
 
 /* Starts as zeros, and can be used again. */

@@ -1,7 +1,7 @@
 /* Parquet's encodings of numbers: bit-packing, its hybrid with runs, and deltas. */
 #pragma once
 
-#include "parquet/buffer.h"
+#include "base/buffer.h"
 
 /* `count` numbers of `width` bits, and zeros up to a whole byte. */
 void packing_put_bits(struct buffer *out, const uint64_t *values, size_t count, unsigned width);

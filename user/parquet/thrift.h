@@ -1,7 +1,7 @@
 /* Thrift's compact protocol, in which Parquet writes its footer and its page headers. */
 #pragma once
 
-#include "parquet/buffer.h"
+#include "base/buffer.h"
 
 #define THRIFT_DEPTH_MAX 12
 #define THRIFT_ID_LIMIT 16

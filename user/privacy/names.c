@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "base/digest.h"
 #include "base/memory.h"
 #include "base/table.h"
 #include "privacy/extensions.h"
@@ -183,6 +184,11 @@ const char *names_text(struct names *names, uint64_t token, char buffer[TOKEN_TE
         return text;
     token_format(token, buffer);
     return buffer;
+}
+
+uint64_t names_sensor_token(const char *sensor)
+{
+    return digest_of(sensor, strlen(sensor)) | TOKEN_LEAST;
 }
 
 /* Spreads the eight digits over the bytes of a word and converts them all at once. */

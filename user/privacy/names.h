@@ -26,5 +26,8 @@ uint64_t names_changes(const struct names *names);
  * below TOKEN_LEAST gives its extension. Names are hostile: escape them for the output. */
 const char *names_text(struct names *names, uint64_t token, char buffer[TOKEN_TEXT_SIZE]);
 
+/* Lets a sensor's name, which is no secret, stand in a dictionary too. */
+uint64_t names_sensor_token(const char *sensor);
+
 /* Exactly 16 lower-case hex digits and a terminator. */
 void token_format(uint64_t token, char text[TOKEN_TEXT_SIZE]);

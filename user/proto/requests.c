@@ -35,7 +35,7 @@ static void start(const struct context *context, struct request *request,
     struct op *op = &request->op;
 
     memset(request, 0, offsetof(struct request, op));
-    op->known = 0;
+    op->known = op->sensor = 0;
     op_set(op, OP_PROTO, label.proto);
     op_set(op, OP_CMD, command);
     op_set(op, OP_CMD_CODE, label.code);

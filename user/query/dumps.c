@@ -1,13 +1,16 @@
 #include "query/dumps.h"
 
+#include <stdlib.h>
 #include <string.h>
 
+#include "base/digest.h"
 #include "base/json.h"
+#include "base/key_set.h"
 #include "base/log.h"
 #include "query/moment.h"
 #include "store/dump_json.h"
 
-static bool read_time(const json_t *dump, const char *key, uint64_t *time_ns)
+bool dumps_time(const json_t *dump, const char *key, uint64_t *time_ns)
 {
     const char *text = json_string_value(json_object_get(dump, key));
     struct error cause;
@@ -24,8 +27,8 @@ static json_t *load(const char *path, uint64_t *from_ns, uint64_t *to_ns)
         log_error("%s: the window dump is damaged at byte %d", path, fault.position);
     else if (format > DUMP_FORMAT)
         log_error("%s: the window dump has a newer format version; upgrade smbtrace", path);
-    else if (!format || !read_time(dump, "covered_from", from_ns) ||
-             !read_time(dump, "covered_to", to_ns))
+    else if (!format || !dumps_time(dump, "covered_from", from_ns) ||
+             !dumps_time(dump, "covered_to", to_ns))
         log_error("%s: is not a window dump of smbtrace", path);
     else
         return dump;
@@ -46,6 +49,30 @@ static void compare_key(const json_t *dump, const char *path, char first[TOKEN_T
     }
 }
 
+uint64_t dumps_identity(const json_t *dump)
+{
+    json_t *parts = json_array();
+    for (const char *const *key = (const char *const[]){"sensor", "key_id", "start", "covered_from",
+                                                        "covered_to", "health", NULL};
+         *key; key++)
+        json_array_append(parts, json_object_get(dump, *key));
+    char *text = json_dumps(parts, JSON_COMPACT);
+    uint64_t identity = text ? digest_of(text, strlen(text)) : 0;
+    free(text);
+    json_decref(parts);
+    return identity;
+}
+
+static bool is_copy(struct key_set *seen, const json_t *dump, const char *path, bool *warned)
+{
+    size_t count = seen->count;
+    if (key_set_add(seen, dumps_identity(dump)) == count)
+        return false;
+    if (!*warned)
+        log_warning("%s: is a copy of another window dump; each is read once", path);
+    return *warned = true;
+}
+
 bool dumps_read(const struct query_result *result, const struct filter *filter,
                 void (*take)(void *context, const json_t *dump, uint64_t from_ns, uint64_t to_ns),
                 void *context, bool *failed)
@@ -57,15 +84,24 @@ bool dumps_read(const struct query_result *result, const struct filter *filter,
     }
     char key_id[TOKEN_TEXT_SIZE] = "";
     bool warned = false;
+    bool warned_of_copy = false;
+    struct key_set seen;
+    if (!key_set_init(&seen, result->dump_count + 1)) {
+        log_error("out of memory");
+        key_set_free(&seen);
+        return false;
+    }
     for (size_t i = 0; i < result->dump_count; i++) {
         uint64_t from_ns, to_ns;
         json_t *dump = load(result->dumps[i], &from_ns, &to_ns);
         *failed |= !dump;
-        if (dump && filter_overlaps(filter, from_ns, from_ns)) {
+        if (dump && filter_overlaps(filter, from_ns, from_ns) &&
+            !is_copy(&seen, dump, result->dumps[i], &warned_of_copy)) {
             compare_key(dump, result->dumps[i], key_id, &warned);
             take(context, dump, from_ns, to_ns);
         }
         json_decref(dump);
     }
+    key_set_free(&seen);
     return true;
 }

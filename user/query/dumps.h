@@ -1,12 +1,17 @@
-/* The window dumps that a query has found, for when it has no ops. */
+/* The window dumps that a query has found. */
 #pragma once
 
 #include <jansson.h>
 
 #include "query/query.h"
 
-/* Hands over those whose covered span starts in the filter's period. A dump that cannot be read
- * is named and sets `failed`. False when the filter asks what dumps cannot tell. */
+bool dumps_time(const json_t *dump, const char *key, uint64_t *time_ns);
+
+/* The same for a dump and its copies: a digest of its sensor, key, times and health. */
+uint64_t dumps_identity(const json_t *dump);
+
+/* Hands over, once each, those whose covered span starts in the filter's period. A dump that cannot
+ * be read is named and sets `failed`. False when the filter asks what dumps cannot tell. */
 bool dumps_read(const struct query_result *result, const struct filter *filter,
                 void (*take)(void *context, const json_t *dump, uint64_t from_ns, uint64_t to_ns),
                 void *context, bool *failed);

@@ -22,7 +22,6 @@ void flow_note_key(struct flow *flow, const char *key_id, const char *input)
 
 bool flow_set_origin(struct flow *flow, struct origin origin, struct error *error)
 {
-    origin.serial = flow->origin.serial + 1;
     flow->origin = origin;
     return matcher_bind(flow->matcher, &origin, error);
 }

@@ -24,6 +24,7 @@ struct flow {
     struct progress progress;
     struct origin origin;
     uint64_t filtered_fields;
+    uint64_t loaded_fields; /* from trace files */
     size_t key_count;
     struct flow_key keys[FLOW_KEYS_MAX];
     bool sink_ended;

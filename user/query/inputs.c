@@ -136,6 +136,8 @@ static void keep(struct inputs *inputs, struct input_file file, struct input *in
 static void add_file(struct inputs *inputs, const char *path, const struct stat *status,
                      bool in_folder, struct tally *tally)
 {
+    if (inputs->is_old && status->st_mode && inputs->is_old(inputs->context, status))
+        return;
     const struct identity *known = find_identity(inputs, status);
     if (known) {
         tally->kinds[known->kind]++;
@@ -145,7 +147,9 @@ static void add_file(struct inputs *inputs, const char *path, const struct stat 
     struct error error = {"out of memory"};
     struct input_file file = {.path = strdup(path), .in_folder = in_folder};
     struct input *input = file.path ? input_open(file.path, inputs->waiter, &error) : NULL;
-    if (input && (tell_kind(input, path, &file.kind) || !in_folder)) {
+    /* A capture that is still growing would be read again and again. */
+    if (input && (tell_kind(input, path, &file.kind) || !in_folder) &&
+        !(inputs->is_old && file.kind == INPUT_IS_CAPTURE)) {
         tally->kinds[file.kind]++;
         keep(inputs, file, input, status);
         return;
@@ -202,14 +206,17 @@ void inputs_add(struct inputs *inputs, const char *path)
     /* Where this fails, opening does too, and says why. */
     int result = strcmp(path, "-") == 0 ? fstat(STDIN_FILENO, &status) : stat(path, &status);
     if (result == 0 && S_ISDIR(status.st_mode) && strcmp(path, "-") != 0) {
-        claim_list_unfinished(path, note_unfinished, (void *)path);
+        if (!inputs->is_old)
+            claim_list_unfinished(path, note_unfinished, (void *)path);
         add_folder(inputs, path, &tally);
     } else {
         add_file(inputs, path, &status, false, &tally);
     }
     if (tally.kinds[INPUT_IS_CAPTURE] || tally.kinds[INPUT_IS_TRACE] || *inputs->stopping ||
-        inputs->failed > failed_before)
+        inputs->failed > failed_before || inputs->is_old)
         return;
+    if (tally.kinds[INPUT_IS_DUMP] && S_ISDIR(status.st_mode))
+        inputs->without_ops = path;
     if (!tally.kinds[INPUT_IS_DUMP])
         fail(inputs, path,
              "is a folder without captures or finished trace files; check the path, or wait for "

@@ -24,6 +24,8 @@ struct inputs {
     struct pipe_waiter waiter;
     const bool *stopping;
     bool needs_ops; /* an INPUT with nothing but window dumps is an error */
+    void *context;
+    bool (*is_old)(void *context, const struct stat *status); /* as in a query_sink */
 
     struct input_file *files;
     size_t count;
@@ -31,6 +33,7 @@ struct inputs {
     size_t tried;  /* files, and INPUTs that gave none */
     size_t failed; /* of those */
     size_t repeats;
+    const char *without_ops; /* an INPUT with nothing but window dumps */
     void *identities;
 };
 

@@ -28,6 +28,7 @@ struct matcher {
      * are spelled. */
     struct privacy *privacy;
     bool has_key;
+    const char *verdicts_key_id; /* of the tokens that the verdicts are about */
     struct error key_failure;
     struct health health;
     struct names *names;
@@ -110,11 +111,17 @@ static bool refuse_name(const struct matcher *matcher, const struct party *party
 
 bool matcher_bind(struct matcher *matcher, const struct origin *origin, struct error *error)
 {
-    bool same_key = matcher->has_key && !strcmp(privacy_key_id(matcher->privacy), origin->key_id);
     matcher->names = origin->names;
+    if (!matcher->party_count)
+        return true;
+    bool same_key = matcher->has_key && !strcmp(privacy_key_id(matcher->privacy), origin->key_id);
+    bool keeps_verdicts =
+        matcher->verdicts_key_id && !strcmp(matcher->verdicts_key_id, origin->key_id);
+    matcher->verdicts_key_id = origin->key_id;
+    for (size_t i = 0; i < matcher->party_count && !keeps_verdicts; i++)
+        memset(matcher->parties[i].verdicts, 0, sizeof matcher->parties[i].verdicts);
     for (size_t i = 0; i < matcher->party_count; i++) {
         struct party *party = &matcher->parties[i];
-        memset(party->verdicts, 0, sizeof party->verdicts);
         party->by_stored_name = party->plain && !same_key;
         if (party->by_stored_name && !field_is_revealed(party->field, origin->reveal))
             return refuse_name(matcher, party, origin->key_id, error);

@@ -8,5 +8,4 @@ struct origin {
     const char *key_id;
     unsigned reveal;     /* a set of enum reveal */
     struct names *names; /* holds the names of the ops at hand; NULL when nothing is revealed */
-    unsigned serial;     /* from 1; it changes whenever one of the others does */
 };

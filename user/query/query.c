@@ -9,7 +9,7 @@
 
 struct query {
     struct flow flow;
-    struct traces *traces;
+    struct members *traces;
     struct captures *captures;
     const char **dumps;
 };
@@ -49,7 +49,9 @@ static bool open_inputs(struct query *query, struct error *error)
     const struct query_request *request = &flow->request;
     flow->inputs = (struct inputs){.waiter = loop_waiter(&flow->loop),
                                    .stopping = &flow->loop.stopping,
-                                   .needs_ops = request->needs_ops};
+                                   .needs_ops = request->needs_ops,
+                                   .context = request->sink.context,
+                                   .is_old = request->sink.is_old};
     for (size_t i = 0; i < request->inputs.count && !flow->loop.stopping; i++)
         inputs_add(&flow->inputs, request->inputs.values[i]);
     if (!list_dumps(query))
@@ -59,15 +61,20 @@ static bool open_inputs(struct query *query, struct error *error)
     const struct privacy *loaded = query->captures ? captures_privacy(query->captures) : NULL;
     flow->matcher = matcher_create(request->filter, loaded, request->pipeline->key_path, error);
     if (flow->matcher)
-        query->traces = traces_open(flow);
+        query->traces = members_find(flow);
     flow->result.has_ops = query->captures || query->traces;
+    if (flow->result.has_ops && flow->inputs.without_ops && !request->takes_both &&
+        !request->needs_ops)
+        log_warning("%s: has window dumps but no trace, and is left out since other inputs have "
+                    "one; give only the windows folders to add up all dumps",
+                    flow->inputs.without_ops);
     return flow->matcher;
 }
 
 static bool has_work(const struct query *query)
 {
     const struct flow *flow = &query->flow;
-    return query->captures || query->traces || flow->loop.stopping ||
+    return query->captures || query->traces || flow->inputs.is_old || flow->loop.stopping ||
            (flow->result.dump_count && !flow->request.needs_ops);
 }
 
@@ -127,7 +134,7 @@ bool query_reads(const struct query *query, const char *path)
 
 void query_close(struct query *query)
 {
-    traces_close(query->traces);
+    members_free(query->traces);
     captures_close(query->captures);
     matcher_destroy(query->flow.matcher);
     inputs_free(&query->flow.inputs);

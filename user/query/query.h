@@ -1,10 +1,14 @@
-/* Any INPUTs as one stream of ops: the trace files run by run, then the captures. Every failure is
- * printed as it happens, and the other inputs are still read. */
+/* Any INPUTs as one stream of ops: the trace files merged by time, then the captures. Every failure
+ * is printed as it happens, and the other inputs are still read. */
 #pragma once
+
+#include <sys/stat.h>
 
 #include "query/filter.h"
 #include "query/origin.h"
 #include "run/pipeline.h"
+
+struct trace_info;
 
 struct query_sink {
     void *context;
@@ -12,6 +16,13 @@ struct query_sink {
     bool (*take)(void *context, const struct origin *origin, const struct op *ops, size_t count);
     /* Optional: a pipe has nothing for now. */
     bool (*idle)(void *context);
+    /* Optional, and then runs are not merged: a trace file's ops are next, unless this says no. */
+    bool (*wants_file)(void *context, const struct trace_info *info, uint64_t rows);
+    /* Optional: the next op is this row of that file. */
+    void (*at_row)(void *context, uint64_t row);
+    /* Optional, for a query that is repeated: passes over a file. Captures are then passed over
+     * too, and an empty folder is no error. */
+    bool (*is_old)(void *context, const struct stat *status);
 };
 
 /* What it points to must outlive the query. */
@@ -21,6 +32,7 @@ struct query_request {
     const struct pipeline_settings *pipeline; /* for captures, and the key for plain names */
     uint64_t fields;                          /* a bit for each; the others may be null */
     bool needs_ops;                           /* an INPUT with only window dumps is an error */
+    bool takes_both;                          /* the caller reads the dumps beside the ops */
     bool streams_to_stdout; /* end when its reader leaves, and put no progress between its lines */
     struct query_sink sink;
 };

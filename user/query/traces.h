@@ -1,11 +1,6 @@
-/* A query's trace files. Their footers are read first, and then one file is open at a time. */
+/* The runs of all sensors as one stream, merged by the time at which their ops ended. */
 #pragma once
 
-#include "query/flow.h"
+#include "query/members.h"
 
-struct traces;
-
-/* Needs the flow's matcher. NULL when no trace file can be read. */
-struct traces *traces_open(struct flow *flow);
-void traces_read(struct traces *traces);
-void traces_close(struct traces *traces);
+void traces_read(struct members *found);

@@ -52,6 +52,13 @@ void loop_check(struct loop *loop)
     turn(loop, -1, false);
 }
 
+void loop_pause(struct loop *loop, uint64_t pause_ns)
+{
+    poll(&(struct pollfd){.fd = loop->signal_fd, .events = POLLIN}, 1,
+         (int)(pause_ns / NS_PER_MS) + 1);
+    loop_check(loop);
+}
+
 static bool wait_for_pipe(void *context, int fd)
 {
     struct loop *loop = context;

@@ -27,5 +27,8 @@ struct pipe_waiter loop_waiter(struct loop *loop);
 /* For work outside loop_run(): looks at the signals and `watched`, without waiting. */
 void loop_check(struct loop *loop);
 
+/* Waits that long, or until a signal. */
+void loop_pause(struct loop *loop, uint64_t pause_ns);
+
 /* Ends with the source's finish(). False when the source failed. */
 bool loop_run(struct loop *loop, struct source *source, struct error *error);

@@ -11,11 +11,13 @@
 
 struct csv {
     struct names *names;
-    char key_id[TOKEN_TEXT_SIZE];
+    const char *key_id;
+    const char *sensor;
+    bool with_sensor;
     struct rows rows;
 };
 
-struct csv *csv_create(FILE *out, unsigned reveal)
+struct csv *csv_create(FILE *out, unsigned reveal, bool with_sensor)
 {
     struct csv *csv = calloc(1, sizeof *csv);
     if (!csv)
@@ -27,7 +29,8 @@ struct csv *csv_create(FILE *out, unsigned reveal)
         rows->end += snprintf(rows->end, ROWS_ITEM_BYTES, "%s%s,", field_info[column->field].name,
                               column->suffix);
     }
-    rows->end = rows_put_literal(rows->end, "key_id\r\n");
+    csv->with_sensor = with_sensor;
+    rows->end = rows_put_literal(rows->end, with_sensor ? "key_id,sensor\r\n" : "key_id\r\n");
     return csv;
 }
 
@@ -36,10 +39,11 @@ void csv_destroy(struct csv *csv)
     free(csv);
 }
 
-void csv_set_origin(struct csv *csv, const char *key_id, struct names *names)
+void csv_set_origin(struct csv *csv, const struct origin *origin)
 {
-    snprintf(csv->key_id, sizeof csv->key_id, "%s", key_id);
-    csv->names = names;
+    csv->key_id = origin->key_id;
+    csv->sensor = origin->sensor;
+    csv->names = origin->names;
 }
 
 static bool is_address(enum op_field field, const char *name)
@@ -126,6 +130,10 @@ bool csv_write(struct csv *csv, const struct op *op)
     /* The fingerprint comes from a file, which may hold anything. */
     bool is_hex = !csv->key_id[strspn(csv->key_id, DIGITS "abcdef")];
     at = is_hex ? put_word(csv, at, csv->key_id) : put_quoted(csv, at, "'", csv->key_id);
+    if (csv->with_sensor) {
+        at = rows_put_literal(rows_make_room(rows, at), ",");
+        at = csv->sensor ? put_name(csv, at, OP_NAME, csv->sensor) : at;
+    }
     rows->end = rows_put_literal(at, "\r\n");
     return !rows->failure;
 }

@@ -9,15 +9,16 @@
 
 struct json_writer {
     FILE *out;
-    struct jsonl *jsonl; /* one for each origin, since its keys depend on what is revealed */
-    unsigned origin_serial;
+    struct jsonl *jsonl; /* made anew when `reveal` changes, since its keys depend on that */
+    unsigned reveal;
+    bool with_sensor;
 };
 
 static void *create_json(const struct format_settings *settings)
 {
     struct json_writer *writer = calloc(1, sizeof *writer);
     if (writer)
-        writer->out = settings->out;
+        *writer = (struct json_writer){.out = settings->out, .with_sensor = settings->with_sensor};
     return writer;
 }
 
@@ -37,15 +38,17 @@ static bool flush_json(void *self, struct error *error)
 static bool write_json(void *self, const struct origin *origin, const struct op *ops, size_t count)
 {
     struct json_writer *writer = self;
-    if (origin->serial != writer->origin_serial) {
+    if (!writer->jsonl || origin->reveal != writer->reveal) {
         struct error repeated_by_the_last_flush;
         if (!flush_json(writer, &repeated_by_the_last_flush))
             return false;
         jsonl_destroy(writer->jsonl);
         writer->jsonl = jsonl_create(writer->out, origin->key_id, origin->reveal, origin->names);
-        writer->origin_serial = origin->serial;
+        writer->reveal = origin->reveal;
     }
     bool good = writer->jsonl != NULL;
+    if (good)
+        jsonl_set_origin(writer->jsonl, origin, writer->with_sensor);
     for (size_t i = 0; good && i < count; i++)
         good = jsonl_write(writer->jsonl, &ops[i]);
     return good;
@@ -61,7 +64,7 @@ const struct format format_jsonl = {
 
 static void *create_csv(const struct format_settings *settings)
 {
-    return csv_create(settings->out, settings->reveal);
+    return csv_create(settings->out, settings->reveal, settings->with_sensor);
 }
 
 static void destroy_csv(void *csv)
@@ -77,7 +80,7 @@ static bool flush_csv(void *csv, struct error *error)
 static bool write_csv(void *csv, const struct origin *origin, const struct op *ops, size_t count)
 {
     bool good = true;
-    csv_set_origin(csv, origin->key_id, origin->names);
+    csv_set_origin(csv, origin);
     for (size_t i = 0; good && i < count; i++)
         good = csv_write(csv, &ops[i]);
     return good;

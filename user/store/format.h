@@ -9,7 +9,8 @@
 
 struct format_settings {
     FILE *out;
-    unsigned reveal; /* every kind that some origin reveals */
+    unsigned reveal;  /* every kind that some origin reveals */
+    bool with_sensor; /* a further column, where the format has columns */
     size_t max_memory;
     struct inference_settings inference;
 };

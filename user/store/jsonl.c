@@ -17,7 +17,9 @@ struct key {
 
 struct jsonl {
     struct names *names;
-    char key_id[TOKEN_TEXT_SIZE];
+    const char *key_id;
+    const char *sensor;
+    bool with_sensor;
     struct key keys[ROWS_COLUMNS_MAX];
     struct rows rows;
 };
@@ -28,7 +30,7 @@ struct jsonl *jsonl_create(FILE *out, const char *key_id, unsigned reveal, struc
     if (!jsonl)
         return NULL;
     jsonl->names = names;
-    snprintf(jsonl->key_id, sizeof jsonl->key_id, "%s", key_id);
+    jsonl->key_id = key_id;
     rows_open(&jsonl->rows, out, reveal);
     for (size_t i = 0; i < jsonl->rows.column_count; i++) {
         const struct rows_column *column = &jsonl->rows.columns[i];
@@ -38,6 +40,14 @@ struct jsonl *jsonl_create(FILE *out, const char *key_id, unsigned reveal, struc
         key->length = strlen(key->text);
     }
     return jsonl;
+}
+
+void jsonl_set_origin(struct jsonl *jsonl, const struct origin *origin, bool with_sensor)
+{
+    jsonl->names = origin->names;
+    jsonl->key_id = origin->key_id;
+    jsonl->sensor = origin->sensor;
+    jsonl->with_sensor = with_sensor;
 }
 
 void jsonl_destroy(struct jsonl *jsonl)
@@ -123,6 +133,10 @@ bool jsonl_write(struct jsonl *jsonl, const struct op *op)
     }
     at = rows_put_literal(rows_make_room(&jsonl->rows, at), ",\"key_id\":");
     at = put_string(jsonl, at, jsonl->key_id);
+    if (jsonl->with_sensor) {
+        at = rows_put_literal(rows_make_room(&jsonl->rows, at), ",\"sensor\":");
+        at = put_string(jsonl, at, jsonl->sensor);
+    }
     jsonl->rows.end = rows_put_literal(at, "}\n");
     return !jsonl->rows.failure;
 }

@@ -5,13 +5,16 @@
 
 #include "base/error.h"
 #include "op/op.h"
-#include "privacy/names.h"
+#include "query/origin.h"
 
 struct jsonl;
 
-/* `reveal` is a set of enum reveal, and `names` may be NULL when it is empty. `out` and `names`
- * stay the caller's. NULL when memory is refused. */
+/* `reveal` is a set of enum reveal, and `names` may be NULL when it is empty. `out`, `key_id` and
+ * `names` stay the caller's. NULL when memory is refused. */
 struct jsonl *jsonl_create(FILE *out, const char *key_id, unsigned reveal, struct names *names);
+
+/* For the following rows. It must reveal the same kinds, and outlive them. */
+void jsonl_set_origin(struct jsonl *jsonl, const struct origin *origin, bool with_sensor);
 
 /* Does not flush. */
 void jsonl_destroy(struct jsonl *jsonl);

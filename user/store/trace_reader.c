@@ -85,16 +85,26 @@ static bool find_columns(struct trace_reader *reader, struct error *error)
            error_set(error, "it is not an smbtrace trace: it has no column time");
 }
 
+static void mark_sensor(struct trace_reader *reader)
+{
+    uint64_t token = names_sensor_token(reader->info.sensor);
+    for (size_t row = 0; row < BLOCK_ROWS; row++)
+        reader->ops[row].sensor = token;
+}
+
 struct trace_reader *trace_reader_open(struct reader bytes, struct error *error)
 {
     struct trace_reader *reader = calloc(1, sizeof *reader);
     if (reader)
         reader->chunks = chunk_reader_create();
-    if (!reader || !reader->chunks)
+    if (!reader || !reader->chunks) {
         error_set(error, "out of memory");
-    else if (footer_read(&reader->footer, bytes, error) &&
-             trace_info_read(&reader->footer, &reader->info, error) && find_columns(reader, error))
+    } else if (footer_read(&reader->footer, bytes, error) &&
+               trace_info_read(&reader->footer, &reader->info, error) &&
+               find_columns(reader, error)) {
+        mark_sensor(reader);
         return reader;
+    }
     trace_reader_close(reader);
     return NULL;
 }

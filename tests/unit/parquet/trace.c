@@ -1,7 +1,7 @@
 #include <criterion/criterion.h>
 
+#include "base/buffer.h"
 #include "base/memory.h"
-#include "parquet/buffer.h"
 #include "privacy/extensions.h"
 #include "store/trace_layout.h"
 #include "support/sample_ops.h"

@@ -17,8 +17,8 @@ static void expect_cells(const char *name, const char *expected)
     if (name)
         names_add(names, TOKEN, name, strlen(name));
     FILE *out = open_memstream(&text, &size);
-    struct csv *csv = csv_create(out, REVEAL_SHARES);
-    csv_set_origin(csv, "00ff00ff00ff00ff", names);
+    struct csv *csv = csv_create(out, REVEAL_SHARES, false);
+    csv_set_origin(csv, &(struct origin){.key_id = "00ff00ff00ff00ff", .names = names});
     struct op op = {0};
     op_set(&op, OP_SHARE, TOKEN);
     cr_assert(csv_write(csv, &op) && csv_flush(csv, &error));

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "analysis/workload/workload.h"
+#include "base/json.h"
 #include "op/fields.h"
 
 #define COLUMNS_MOST 12
@@ -39,11 +40,30 @@ static void merge_part(void *into, const void *from)
         sum->groups[group].errors += part->groups[group].errors;
     }
     for (int direction = 0; direction < DIRECTIONS; direction++) {
+        sum->unbanded[direction] += part->unbanded[direction];
         for (int band = 0; band < SIZE_BANDS; band++)
             sum->bands[direction][band] += part->bands[direction][band];
     }
     for (int op_class = 0; op_class < CLASS_COUNT; op_class++)
         pace_merge(&sum->paces[op_class], &part->paces[op_class]);
+}
+
+void breakdown_take_dump(struct workload *workload, const json_t *dump)
+{
+    const char *sensor = json_string_value(json_object_get(dump, "sensor"));
+    uint64_t key = sensor ? names_sensor_token(sensor) : 0;
+    struct keyed *keyed = &workload->by.keyed;
+    struct part *part = keyed_entry(keyed, key ? keyed_number(keyed, key) : KEYED_UNKNOWN);
+    if (key)
+        names_add_lasting(workload->context->names, key, sensor, strlen(sensor));
+    for (unsigned group = 0; group < GROUP_COUNT; group++) {
+        const json_t *figures = workload_dumped_group(dump, group);
+        part->ops += json_count_at(figures, "count");
+        part->groups[group].ops += json_count_at(figures, "count");
+        part->groups[group].bytes += json_count_at(figures, "bytes");
+        if (group < DIRECTIONS)
+            part->unbanded[group] += json_count_at(json_object_get(figures, "size"), "count");
+    }
 }
 
 void breakdown_finish(struct breakdown *by)
@@ -52,16 +72,15 @@ void breakdown_finish(struct breakdown *by)
         by->rows = keyed_rows(&by->keyed, KEYED_ROWS_MOST, merge_part);
 }
 
-json_t *breakdown_table(const struct workload *workload, json_t *section, const char *id,
-                        const char *title, const struct column *columns, size_t count)
+static const char *name_of_key(const struct workload *workload)
 {
-    if (workload->context->by == OP_FIELD_COUNT)
-        return NULL;
-    if (workload->context->from_dumps) {
-        section_note(section, "by_needs_trace", "--by needs the trace.");
-        return NULL;
-    }
-    const char *name = field_info[workload->context->by].name;
+    return workload->context->by == BY_SENSOR ? "sensor" : field_info[workload->context->by].name;
+}
+
+static json_t *make_table(const struct workload *workload, json_t *section, const char *id,
+                          const char *title, const struct column *columns, size_t count)
+{
+    const char *name = name_of_key(workload);
     char label[FIELD_NAME_MAX];
     char full_title[128];
     snprintf(label, sizeof label, "%c%s", toupper((unsigned char)name[0]), name + 1);
@@ -76,6 +95,24 @@ json_t *breakdown_table(const struct workload *workload, json_t *section, const 
     return section_table(section, id, full_title, all, 1 + count);
 }
 
+json_t *breakdown_table(const struct workload *workload, json_t *section, const char *id,
+                        const char *title, const struct column *columns, size_t count)
+{
+    if (workload->context->by == BY_NOTHING)
+        return NULL;
+    if (!workload->context->from_dumps)
+        return make_table(workload, section, id, title, columns, count);
+    section_note(section, "by_needs_trace", "--by needs the trace.");
+    return NULL;
+}
+
+json_t *breakdown_totals_table(const struct workload *workload, json_t *section,
+                               const struct column *columns, size_t count)
+{
+    return (workload->context->by == BY_SENSOR ? make_table : breakdown_table)(
+        workload, section, "by", "Totals", columns, count);
+}
+
 const struct part *breakdown_part(const struct workload *workload, size_t place)
 {
     return keyed_entry(&workload->by.keyed, workload->by.rows.numbers[place]);
@@ -85,7 +122,7 @@ json_t *breakdown_row(const struct workload *workload, json_t *table, size_t pla
 {
     char buffer[TOKEN_TEXT_SIZE];
     json_t *row = table_row(table);
-    row_text(row, field_info[workload->context->by].name,
+    row_text(row, name_of_key(workload),
              keyed_name(&workload->by.keyed, workload->by.rows.numbers[place],
                         workload->context->names, buffer));
     return row;

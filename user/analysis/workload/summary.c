@@ -63,7 +63,7 @@ static void fill_classes(const struct workload *workload, json_t *section)
 
 static double mean_size(const struct part *part, unsigned direction)
 {
-    uint64_t sized = 0;
+    uint64_t sized = part->unbanded[direction];
     for (int band = 0; band < SIZE_BANDS; band++)
         sized += part->bands[direction][band];
     return share_of(part->groups[direction].bytes, sized);
@@ -79,11 +79,12 @@ static void fill_parts(const struct workload *workload, json_t *section)
                                             {"bytes_written", "Written", UNIT_BYTES, false},
                                             {"mean_read_size", "Mean read", UNIT_BYTES, false},
                                             {"mean_write_size", "Mean write", UNIT_BYTES, false}};
-    json_t *table = breakdown_table(workload, section, "by", "Totals", columns, COUNT_OF(columns));
+    json_t *table = breakdown_totals_table(workload, section, columns, COUNT_OF(columns));
     for (size_t place = 0; table && place < workload->by.rows.count; place++) {
         const struct part *part = breakdown_part(workload, place);
         json_t *row = breakdown_row(workload, table, place);
-        row_number(row, "sessions", (double)part->sessions);
+        if (!workload->context->from_dumps)
+            row_number(row, "sessions", (double)part->sessions);
         row_number(row, "ops", (double)part->ops);
         row_number(row, "fraction", share_of(part->ops, workload->ops));
         row_number(row, "read_write_ratio",

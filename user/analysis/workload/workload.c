@@ -55,7 +55,7 @@ static void *create(const struct study_context *context)
                    memory / EXTENSIONS_MEMORY_PART) &&
         times_init(&workload->times, memory) && oplocks_init(&workload->oplocks) &&
         timeline_init(workload, context->step_ns) &&
-        (context->by == OP_FIELD_COUNT || breakdown_init(&workload->by, memory)))
+        (context->by == BY_NOTHING || breakdown_init(&workload->by, memory)))
         return workload;
     destroy(workload);
     return NULL;
@@ -91,7 +91,7 @@ static void add_to_totals(struct group_totals *groups, const struct request_view
 static void take(void *state, const struct op *ops, size_t count)
 {
     struct workload *workload = state;
-    enum op_field by = workload->context->by;
+    unsigned by = workload->context->by;
     for (const struct op *op = ops; op < ops + count; op++) {
         if (op_get_or(op, OP_OUTCOME, OUTCOME_ORPHAN) == OUTCOME_ORPHAN)
             continue;
@@ -101,8 +101,8 @@ static void take(void *state, const struct op *ops, size_t count)
             .timed = op_has(op, OP_RT_NS) && !op_is(op, OP_WAITS, true),
             .bytes = op_get_or(op, OP_BYTES, 0),
         };
-        if (by != OP_FIELD_COUNT) {
-            request.by = keyed_number_of(&workload->by.keyed, op, by);
+        if (by != BY_NOTHING) {
+            request.by = breakdown_number(&workload->by, op, by);
             request.part = keyed_entry(&workload->by.keyed, request.by);
             request.part->ops++;
             add_to_totals(request.part->groups, &request);
@@ -137,6 +137,8 @@ static void take_dump(void *state, const json_t *dump)
             workload_merge_histogram(workload, &workload->sizes.histograms[group],
                                      json_object_get(figures, "size"));
     }
+    if (workload->context->by == BY_SENSOR)
+        breakdown_take_dump(workload, dump);
     mix_take_dump(workload, dump);
     times_take_dump(workload, dump);
     extensions_take_dump(workload, dump);

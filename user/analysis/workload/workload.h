@@ -92,6 +92,7 @@ struct part {
     uint64_t protocols[PROTO_COUNT];
     struct group_totals groups[GROUP_COUNT];
     uint64_t bands[DIRECTIONS][SIZE_BANDS];
+    uint64_t unbanded[DIRECTIONS]; /* from dumps: the reads and writes that have a size */
     struct pace paces[CLASS_COUNT];
 };
 
@@ -171,10 +172,21 @@ void timeline_fill(struct workload *workload, json_t *section, struct document *
 
 bool breakdown_init(struct breakdown *by, size_t max_memory);
 void breakdown_free(struct breakdown *by);
+void breakdown_take_dump(struct workload *workload, const json_t *dump);
 void breakdown_finish(struct breakdown *by);
 
-/* A table whose first column is the --by key. NULL without --by, and from dumps, with a note. */
+static inline uint32_t breakdown_number(struct breakdown *by, const struct op *op, unsigned field)
+{
+    if (field != BY_SENSOR)
+        return keyed_number_of(&by->keyed, op, field);
+    return op->sensor ? keyed_number(&by->keyed, op->sensor) : KEYED_UNKNOWN;
+}
+
+/* A table whose first column is the --by key. NULL without --by, and from dumps, with a note.
+ * Dumps can fill the table of totals, by sensor. */
 json_t *breakdown_table(const struct workload *workload, json_t *section, const char *id,
                         const char *title, const struct column *columns, size_t count);
+json_t *breakdown_totals_table(const struct workload *workload, json_t *section,
+                               const struct column *columns, size_t count);
 const struct part *breakdown_part(const struct workload *workload, size_t place);
 json_t *breakdown_row(const struct workload *workload, json_t *table, size_t place);

@@ -1,4 +1,4 @@
-#include "parquet/buffer.h"
+#include "base/buffer.h"
 
 #include <stdlib.h>
 
