@@ -4,9 +4,10 @@ import sys
 
 from lab.system import LabError, interrupt_on_stop_signals
 
-from . import files, kernel, live, soak
+from . import files, kernel, live, load, soak
 
-PARTS = {"files": files.main, "kernel": kernel.main, "live": live.main, "soak": soak.main}
+PARTS = {"files": files.main, "kernel": kernel.main, "live": live.main, "load": load.main,
+         "soak": soak.main}
 
 
 def main() -> None:

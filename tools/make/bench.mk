@@ -1,4 +1,4 @@
-# BENCH names the parts to run: files, kernel, live or soak. The default is all but the soak.
+# BENCH names the parts to run: files, kernel and live by default, and also load and soak.
 BENCH_PROGRAMS := $(BUILD)/bench/frames $(BUILD)/bench/flood
 DRIVER_OBJECTS := $(BUILD)/release/tools/bench/driver.o \
 	$(BUILD)/release/tests/support/smb_messages.o

@@ -10,6 +10,7 @@
 #define NAME_LENGTH_MOST 64
 #define LOCAL_SUFFIX "_local"
 #define CODE_NO_KEEPER 139
+#define NO_KEEPER_IN_VERSION_18 "DDL background thread is not initialized"
 /* An insert, and the removal of what then is there twice. */
 #define REPAIRS_MOST 2
 
@@ -52,6 +53,12 @@ run(const struct database *database, struct statement statement, const char *for
     return result;
 }
 
+static bool lacks_keeper(const struct server *server)
+{
+    return server_error_code(server) == CODE_NO_KEEPER ||
+           (server_error_code(server) && strstr(server_answer(server), NO_KEEPER_IN_VERSION_18));
+}
+
 /* On every shard: through the cluster's own queue, or else by each one's URL. The first URL comes
  * last, so a table that it has is everywhere. */
 static enum attempt run_everywhere(const struct database *database, const char *verb,
@@ -64,7 +71,7 @@ static enum attempt run_everywhere(const struct database *database, const char *
             run(database, (struct statement){.url = url}, "%s `%s`%s%s%s%s%s%s %s", verb,
                 database->name, *table ? "." : "", table, suffix, queued ? " ON CLUSTER `" : "",
                 queued ? database->cluster : "", queued ? "`" : "", rest);
-    if (queued && result != ATTEMPT_DONE && server_error_code(database->server) == CODE_NO_KEEPER)
+    if (queued && result != ATTEMPT_DONE && lacks_keeper(database->server))
         return server_fail(database->server, ATTEMPT_FAILED,
                            "the cluster has no ZooKeeper or Keeper to reach its shards through; "
                            "give --clickhouse once for each shard");
@@ -221,8 +228,8 @@ static enum attempt drop_copies(const struct task *task)
                           task->database->cluster ? LOCAL_SUFFIX : "", rest);
 }
 
-/* The table itself says what is loaded, so no state can disagree with it. The count has the
- * insert's query id: while an earlier try is still running, the server refuses it. */
+/* The table itself says what is loaded, so no state can disagree with it. The count is in the
+ * insert's session: while an earlier try is still arriving or running, the server refuses it. */
 static enum attempt deliver(void *context)
 {
     struct task *task = context;

@@ -218,8 +218,8 @@ static char *full_url(struct server *server, const char *url, const struct state
     if (query &&
         asprintf(&full, "%s%s?wait_end_of_query=1%s%s%s%s%s", url,
                  strchr(host_of(url), '/') ? "" : "/", statement->options ? statement->options : "",
-                 statement->id ? "&query_id=" : "", statement->id ? statement->id : "",
-                 *query ? "&query=" : "", query) < 0)
+                 statement->id ? "&session_timeout=1&session_id=" : "",
+                 statement->id ? statement->id : "", *query ? "&query=" : "", query) < 0)
         full = NULL;
     curl->free(query);
     return full;

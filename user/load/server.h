@@ -30,7 +30,7 @@ struct statement {
     size_t url; /* its place in the settings */
     const char *sql;
     const char *options; /* optional: "&name=value" for each setting */
-    /* Optional. The server runs no two statements with one id at a time. */
+    /* Optional. Of a session: the server takes no two requests with one id at a time. */
     const char *id;
     const struct buffer *gzipped_rows; /* of an INSERT */
 };
