@@ -21,3 +21,9 @@ def traces(archive):
 def copy(select, target, options, metadata="'smbtrace.format': '1'"):
     """The statement that writes a file which claims to be a trace."""
     return f"COPY ({select}) TO '{target}' (FORMAT parquet, KV_METADATA {{{metadata}}}, {options});"
+
+
+def cut_down(archive, command, target):
+    """The ops of one command, in a file with none of the metadata that tells files apart."""
+    query(copy(f"FROM {traces(archive)} WHERE cmd = '{command}'", target, "COMPRESSION zstd"))
+    return target

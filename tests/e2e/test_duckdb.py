@@ -2,13 +2,14 @@
 import gzip
 import json
 import re
+import shutil
 from collections import Counter
 from datetime import datetime
 
 import pytest
 
 import smb_wire as wire
-from duck import ARCHIVE_V1, copy, query, traces
+from duck import ARCHIVE_V1, copy, cut_down, query, traces
 from lab.system import REPOSITORY
 from packets import pcap_of, run_smbtrace
 
@@ -171,6 +172,13 @@ def test_a_rewritten_file_is_read_right_or_refused(columns, options, cause, reco
         assert (result.status, result.output) == (1, "") and cause in result.messages[0]
     else:
         assert result.status == 0 and in_any_order(result.ops) == in_any_order(ops)
+
+
+def test_rewritten_files_of_one_length_are_told_apart(recording, tmp_path):
+    archive = archive_of(recording, tmp_path)
+    reads, writes = (cut_down(archive, name, tmp_path / name) for name in ("READ", "WRITE"))
+    result = run_smbtrace("export", reads, writes, shutil.copy(reads, tmp_path / "again"))
+    assert Counter(op["cmd"] for op in result.ops) == {"READ": 90, "WRITE": 90}
 
 
 def test_a_foreign_file_is_refused(tmp_path):

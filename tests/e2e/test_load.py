@@ -6,6 +6,7 @@ from collections import Counter
 import pytest
 from pytest import approx
 
+from duck import cut_down
 from lab.clickhouse import QUERIES, Cluster
 from lab.recording import BUNDLED, unpack
 from lab.sensor import Dumps, Sensor
@@ -116,6 +117,16 @@ def test_a_capture_loads_once_from_a_file_or_a_pipe(database, site):
                                            stdin=site.captures[1].read_bytes())
     assert database.rows("SELECT sensor, count() AS n FROM ops GROUP BY sensor") == [
         {"sensor": "laptop", "n": ops}]
+
+
+def test_rewritten_files_do_not_replace_each_other(database, tmp_path):
+    files = [cut_down(FIXTURE, name, tmp_path / name) for name in ("READ", "WRITE", "CLOSE")]
+    for path in files:
+        database.load(path)
+    assert "loaded 0 ops" in database.load(*files)
+    rows = database.rows("SELECT cmd, count() AS n FROM ops GROUP BY cmd")
+    assert {row["cmd"]: row["n"] for row in rows} == Counter(
+        op["cmd"] for path in files for op in run_smbtrace("export", path).ops)
 
 
 def test_follow_loads_what_a_running_sensor_finishes(database, tap, tmp_path):

@@ -1,6 +1,7 @@
 #include <limits.h>
 #include <stdlib.h>
 
+#include "base/digest.h"
 #include "op/commands.h"
 #include "store/trace_texts.h"
 
@@ -92,6 +93,15 @@ static void mark_sensor(struct trace_reader *reader)
         reader->ops[row].sensor = token;
 }
 
+/* Files are told apart by their run. One that another program wrote has none, so its content
+ * stands in. */
+static void make_up_run(struct trace_reader *reader, struct reader bytes)
+{
+    uint64_t run;
+    if (!footer_find_number(&reader->footer, "smbtrace.run", &run))
+        reader->info.run = digest_of(bytes.bytes, bytes.size);
+}
+
 struct trace_reader *trace_reader_open(struct reader bytes, struct error *error)
 {
     struct trace_reader *reader = calloc(1, sizeof *reader);
@@ -103,6 +113,7 @@ struct trace_reader *trace_reader_open(struct reader bytes, struct error *error)
                trace_info_read(&reader->footer, &reader->info, error) &&
                find_columns(reader, error)) {
         mark_sensor(reader);
+        make_up_run(reader, bytes);
         return reader;
     }
     trace_reader_close(reader);
