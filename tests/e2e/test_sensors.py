@@ -77,6 +77,18 @@ def test_an_archive_without_a_trace_is_not_left_out_silently(site):
     assert any("west/windows: has window dumps but no trace" in line for line in result.messages)
 
 
+@pytest.mark.parametrize("remains", [b"", b'{"form', bytes(4096)], ids=["empty", "cut", "zeros"])
+def test_a_dump_without_its_beginning_is_not_left_out_silently(site, tmp_path, remains):
+    windows = shutil.copytree(site.west / "windows", tmp_path / "windows")
+    victim = min(windows.glob("*/*.json"))
+    victim.write_bytes(remains)
+    (victim.parent / "notes.json").write_text("{}")
+    result = run_smbtrace("report", "--section", "summary", windows)
+    assert result.status == 1 and result.output
+    error, = (line for line in result.messages if ".json" in line)
+    assert f"{victim}: the window dump is damaged" in error
+
+
 def test_two_taps_on_one_connection_count_it_twice(site, tmp_path):
     twin = site.capture(site.captures[1], tmp_path / "twin")
     once, twice = (figures(sections("--section", "summary", *inputs)["summary"]["totals"])

@@ -13,6 +13,7 @@
 
 #define FIRST_CAPACITY 64
 #define PARQUET_MAGIC "PAR1"
+#define DUMP_PATH "?(*/)+([0-9-])/+([0-9])T+([0-9])Z-*.json"
 
 struct identity {
     uint64_t device;
@@ -109,7 +110,7 @@ static bool tell_kind(struct input *input, const char *path, enum input_kind *ki
         return true;
     if (reader_equals(head, 0, PARQUET_MAGIC, strlen(PARQUET_MAGIC)) || is_named(path, "*.parquet"))
         *kind = INPUT_IS_TRACE;
-    else if (is_dump(input_peek(input, INPUT_PEEK_MAX)))
+    else if (is_dump(input_peek(input, INPUT_PEEK_MAX)) || is_named(path, DUMP_PATH))
         *kind = INPUT_IS_DUMP;
     return *kind != INPUT_IS_CAPTURE ||
            is_named(path, "*.@(pcap|pcapng|cap|etl|snoop)*([0-9])?(.gz|.zst|.xz|.bz2|.lz4)");
