@@ -166,6 +166,11 @@ def test_a_cluster_that_cannot_be_set_up_says_why(database, site, words, advice)
     assert advice in database.load(site.west, *words, status=1)
 
 
+def test_one_shard_cannot_stand_for_two(database, site):
+    messages = database.load(site.west, *ON_CLUSTER, urls=[database.shard.url] * 2, status=2)
+    assert "give each shard's own URL" in messages
+
+
 def test_tables_are_not_mixed_up(database, site):
     database.load(site.west / "windows")
     assert "was made without --cluster" in database.load(site.west, *ON_CLUSTER, status=1)

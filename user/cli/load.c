@@ -75,9 +75,14 @@ static bool check(const struct load_settings *settings, struct operands inputs, 
     if (urls->count > (settings->cluster ? SERVER_URLS_MOST : 1))
         return error_set(error, "several --clickhouse need --cluster, and then %d is the most",
                          SERVER_URLS_MOST);
-    for (size_t i = 0; i < urls->count; i++)
+    for (size_t i = 0; i < urls->count; i++) {
         if (!server_check_url(urls->urls[i], error))
             return false;
+        for (size_t earlier = 0; earlier < i; earlier++)
+            if (strcmp(urls->urls[earlier], urls->urls[i]) == 0)
+                return error_set(error, "%s is given twice; give each shard's own URL",
+                                 urls->urls[i]);
+    }
     for (size_t i = 0; i < inputs.count; i++) {
         struct stat status;
         if (strstr(inputs.values[i], "://"))
