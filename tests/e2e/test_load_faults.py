@@ -89,6 +89,7 @@ def test_it_can_be_run_again_after_a_kill(database, archive, once, tmp_path, end
             database.loading(tmp_path / "log", archive, urls=[relay.url]) as load:
         assert load.wait(30) == (0 if ending == signal.SIGINT else -ending)
         ended.set()
+    assert ("run the load again" in (tmp_path / "log").read_text()) == (ending == signal.SIGINT)
     assert 0 < database.counts()[0] < once[0]
     database.load(archive)
     assert database.counts() == once
@@ -134,6 +135,12 @@ def test_it_gives_up_in_the_end_with_growing_pauses(database, archive):
     assert 3 <= messages.count("trying again") <= 5 and "run the load again" in messages
 
 
+def test_a_long_answer_is_blamed_on_the_server(database, archive):
+    with Relay(database.shard, {1: lambda request: request.answer(200, bytes(3 << 20))}) as relay:
+        messages = database.load(archive, urls=[relay.url], status=1)
+    assert "its answer is too long; is this ClickHouse's HTTP port?" in messages
+
+
 @pytest.mark.parametrize("encoding, line_end", [("utf-8", "\n"), ("utf-8-sig", "\r\n"),
                                                 ("utf-16", "\r\n")])
 def test_credentials_come_from_a_file(database, archive, tmp_path, encoding, line_end):
@@ -161,6 +168,16 @@ def test_no_message_shows_a_credential(database, archive, tmp_path, monkeypatch)
         messages += database.load(archive, urls=[relay.url], status=1)
     assert "Code: 62" in messages
     assert not any(text in messages for text in ("secret", PASSWORD, "\x1b"))
+
+
+def test_each_unencrypted_url_gets_a_warning(database, archive, monkeypatch):
+    """The first server knows no such cluster, so the second is never asked."""
+    monkeypatch.setenv("CLICKHOUSE_USER", USER)
+    monkeypatch.setenv("CLICKHOUSE_PASSWORD", PASSWORD)
+    messages = database.load(archive, "--cluster", "nowhere", status=1,
+                             urls=[database.shard.url, "http://shard.localhost:1"])
+    assert "knows no cluster" in messages and messages.count("unencrypted") == 1
+    assert "http://shard.localhost:1: the password goes unencrypted" in messages
 
 
 @pytest.mark.parametrize("name, trusted, status", [("IP:127.0.0.1", True, 0),

@@ -139,6 +139,8 @@ static bool load_all(struct load *load, struct operands inputs)
         if (load->going)
             loop_pause(&load->loop, FOLLOW_PAUSE_NS);
     }
+    if (load->loop.stopping && !load->going && !load->settings->follow)
+        log_warning("interrupted; run the load again for the rest");
     return load->loop.stopping || (good && load->going);
 }
 

@@ -126,8 +126,9 @@ struct server *server_open(const struct server_settings *settings, struct loop *
         free(server);
         return NULL;
     }
-    if (server->credentials.password[0] && is_open_to_listeners(settings->urls.urls[0]))
-        log_warning("%s: the password goes unencrypted; use https", settings->urls.urls[0]);
+    for (size_t i = 0; i < settings->urls.count; i++)
+        if (server->credentials.password[0] && is_open_to_listeners(settings->urls.urls[i]))
+            log_warning("%s: the password goes unencrypted; use https", settings->urls.urls[i]);
     if (set_up_handle(server))
         return server;
     server_close(server);
@@ -168,8 +169,10 @@ static enum attempt explain_transfer(struct server *server, const char *url, CUR
     case CURLE_URL_MALFORMAT:
     case CURLE_UNSUPPORTED_PROTOCOL:
     case CURLE_SSL_CACERT_BADFILE:
-    case CURLE_WRITE_ERROR:
         return server_fail(server, ATTEMPT_FAILED, "%s: %s", url, cause);
+    case CURLE_WRITE_ERROR:
+        return server_fail(server, ATTEMPT_FAILED,
+                           "%s: its answer is too long; is this ClickHouse's HTTP port?", url);
     default:
         return server_fail(server, ATTEMPT_AGAIN, "%s: %s", url, cause);
     }
