@@ -154,6 +154,7 @@ def test_completion_has_every_command_and_option(staged, options, tmp_path):
     ("smbtrace capture --engine=x", "--engine=xdp"),
     ("smbtrace export --format c", "csv"),
     ("smbtrace export --reveal users,s", "users,servers users,shares"),
+    ("smbtrace export --by ", "sensor"),
     ("smbtrace hash s", "server share"),
     ("smbtrace hash share o", "o"),
     ("smbtrace capture --window o", "o"),
