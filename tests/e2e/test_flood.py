@@ -44,4 +44,5 @@ def test_past_its_limit_it_loses_whole_heads_counts_them_and_recovers(smbtop, ta
     assert health["slices"] + health["ring_drops"] == first.frames + second.frames
     assert 0 < health["ring_drops"] < first.frames and health["malformed"] == 0
     kept_of_first = first.ops - health["ring_drops"] / 2
-    assert abs(health["ops"] - second.ops - kept_of_first) <= health["unanswered"] + health["orphans"]
+    halves = health["unanswered"] + health["orphans"]
+    assert abs(health["ops"] - second.ops - kept_of_first) <= halves

@@ -87,7 +87,8 @@ class Service:
 class Shard(Service):
     def __init__(self, folder: Path, http_port: int, tcp_port: int, all_ports: Sequence[int],
                  keeper_port: int | None) -> None:
-        super().__init__(folder, http_port, "clickhouse-server", f"--config-file={folder}/config.xml")
+        super().__init__(folder, http_port, "clickhouse-server",
+                         f"--config-file={folder}/config.xml")
         self.url = f"http://127.0.0.1:{http_port}"
         (folder / "users.xml").write_text(USERS)
         (folder / "config.xml").write_text(CONFIG.format(
