@@ -17,7 +17,7 @@ FIXTURES = REPOSITORY / "tests/fixtures"
 REVEAL_ALL = ("--reveal", "all")
 ODD_NAMES = ["ü.ÄÖ", "\U0001F4C1.pdf", "it's \"so\".a,b", "=1+1", "\x1b[31m\n", "0123456789abcdef",
              "lone\ud800", "z" * 150, "\uFFEE" * 100, "A", ""]
-MANY_READS = 70_000
+MANY_READS = 600_000  # the small groups that a run starts with, and a full one
 
 
 def succeed(*words):
@@ -104,7 +104,7 @@ def test_full_row_groups_and_pruning(tmp_path):
         smb2.compound(reads, [wire.was_read(1)] * 10)
     archive = archive_of(write_capture(tmp_path, packets), tmp_path)
     (found,) = query(f"""SELECT count(*) AS reads, sum("offset") AS offsets,
-        (SELECT count(*) FROM {traces(archive)} WHERE "offset" >= {69_000**3}) AS late,
+        (SELECT count(*) FROM {traces(archive)} WHERE "offset" >= {(MANY_READS - 1000)**3}) AS late,
         (SELECT max(row_group_num_rows) FROM parquet_metadata('{archive}/trace/*/*')) AS rows
         FROM {traces(archive)} WHERE cmd = 'READ'""")
     assert {key: int(value) for key, value in found.items()} == {

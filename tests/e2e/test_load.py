@@ -177,3 +177,11 @@ def test_tables_are_not_mixed_up(database, site):
     database.shard.run("DROP TABLE ops", database.name)
     database.shard.run("CREATE TABLE ops (a UInt8) ENGINE = Memory", database.name)
     assert "is not a table of smbtrace" in database.load(site.west, status=1)
+
+
+def test_a_shard_that_a_wrong_url_missed_gets_its_tables_later(cluster, database, site):
+    first, second = cluster.shards
+    database.load(site.west, *ON_CLUSTER, "--retry-for", "1s", urls=[first.url, f"{first.url}/"],
+                  status=1)
+    database.load(site.west, *ON_CLUSTER, urls=[first.url, second.url])
+    assert database.counts()[0] == Dumps(site.west).health["ops"]

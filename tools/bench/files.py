@@ -62,6 +62,7 @@ def run_smbtrace(workload: Workload, ops: int) -> Run:
 
 def run_all(workload: Workload, ops: int) -> dict[str, list[Run]]:
     """The tools take turns, so that a slow minute of the machine meets them all."""
+    commands: dict[str, list[Word]]
     commands = {"tshark": [*peers.tshark(workload.is_nfs), "-r", workload.recording()],
                 "nfstrace": [*peers.NFSTRACE, "-m", "stat", "-I", workload.recording()]}
     runs: dict[str, list[Run]] = {"smbtrace": [], "tshark": [], "nfstrace": []}

@@ -59,14 +59,13 @@ static bool lacks_keeper(const struct server *server)
            (server_error_code(server) && strstr(server_answer(server), NO_KEEPER_IN_VERSION_18));
 }
 
-/* On every shard: through the cluster's own queue, or else by each one's URL. The first URL comes
- * last, so a table that it has is everywhere. */
+/* On every shard: through the cluster's own queue, or else by each one's URL. */
 static enum attempt run_everywhere(const struct database *database, const char *verb,
                                    const char *table, const char *suffix, const char *rest)
 {
     bool queued = database->cluster && database->url_count == 1;
     enum attempt result = ATTEMPT_DONE;
-    for (size_t url = database->url_count; url-- && result == ATTEMPT_DONE;)
+    for (size_t url = 0; url < database->url_count && result == ATTEMPT_DONE; url++)
         result =
             run(database, (struct statement){.url = url}, "%s `%s`%s%s%s%s%s%s %s", verb,
                 database->name, *table ? "." : "", table, suffix, queued ? " ON CLUSTER `" : "",
@@ -135,12 +134,11 @@ static enum attempt create(const struct database *database, const struct databas
 }
 
 /* A table that is there is left alone, so that a user who may only insert can load. */
-static enum attempt prepare(void *context)
+static enum attempt prepare_at(const struct task *task, size_t url)
 {
-    const struct task *task = context;
     const struct database *database = task->database;
     enum attempt result =
-        run(database, (struct statement){0},
+        run(database, (struct statement){.url = url},
             "SELECT engine FROM system.tables WHERE database = '%s' AND name = '%s'",
             database->name, task->table->name);
     if (result != ATTEMPT_DONE)
@@ -159,6 +157,15 @@ static enum attempt prepare(void *context)
                            "%s.%s was made %s --cluster; do the same, or give another --database",
                            database->name, task->table->name, distributed ? "with" : "without");
     return ATTEMPT_DONE;
+}
+
+static enum attempt prepare(void *context)
+{
+    const struct task *task = context;
+    enum attempt result = ATTEMPT_DONE;
+    for (size_t url = 0; url < task->database->url_count && result == ATTEMPT_DONE; url++)
+        result = prepare_at(task, url);
+    return result;
 }
 
 bool database_prepare(struct database *database, const struct database_table *table)
