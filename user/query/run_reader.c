@@ -95,7 +95,8 @@ static void load_next_group(struct run_reader *run)
 bool run_reader_fill(struct run_reader *run)
 {
     while (!run->count && !run->flow->sink_ended) {
-        if (run->reader && (run->count = trace_reader_next(run->reader, &run->ops)))
+        run->count = run->reader ? trace_reader_next(run->reader, &run->ops) : 0;
+        if (run->count)
             break;
         if (run->flow->loop.stopping || run->member == run->end)
             return false;
