@@ -60,7 +60,10 @@ static void enter_file(struct run_reader *run)
         (sink->wants_file &&
          !sink->wants_file(sink->context, &member->info, member->rows_to_read))) {
         finish_file(run);
-    } else if (!(run->reader = member_open(run->flow, member))) {
+        return;
+    }
+    run->reader = member_open(run->flow, member);
+    if (!run->reader) {
         leave_file(run);
     } else if (!member_is_of_run(member, trace_reader_info(run->reader))) {
         run->damaged = !error_set(&run->error, "was replaced while it was read");
