@@ -13,10 +13,13 @@ lint-python:
 	$(PYTHON) -m mypy --strict --cache-dir $(BUILD)/mypy $(TYPED_PYTHON)
 
 format:
-	clang-format-16 -i $(C_FILES)
+	@clang-format-16 -i $(C_FILES)
 
 lint-c: $(patsubst %,tidy/%,$(filter %.c,$(C_FILES)))
-	clang-format-16 --dry-run --Werror $(C_FILES)
+	@clang-format-16 --dry-run --Werror $(C_FILES)
+
+# The analyser spends a sixth of its time on page faults, unless its heap has huge pages.
+tidy/%: export GLIBC_TUNABLES = glibc.malloc.hugetlb=1:glibc.malloc.top_pad=16777216
 
 tidy/%.bpf.c: %.bpf.c
 	@clang-tidy-16 --quiet $< -- $(BPF_FLAGS) -fno-caret-diagnostics
