@@ -76,7 +76,7 @@ static bool write_archive(const char *folder, struct office *office, uint64_t co
     struct writer writer = {
         .layout = {folder, "generated"},
         .info = {TRACE_FORMAT, SMBTRACE_VERSION, "generated", "0123456789abcdef", .run = seed},
-        .batch = trace_batch_create(0),
+        .batch = trace_batch_create(0, TRACE_GROUP_ROWS),
         .encoder = trace_encoder_create(0),
     };
     bool good = writer.batch && writer.encoder;

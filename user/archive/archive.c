@@ -291,7 +291,7 @@ static bool create_parts(struct archive *archive)
     if (!archive->settings.no_trace && !create_trace_writer(archive, run))
         return false;
     archive->writer.queue =
-        queue_create(queue_length(archive), !archive->settings.no_trace, archive->feed.reveal);
+        queue_create(queue_length(archive), archive->job_rows_most, archive->feed.reveal);
     archive->windows = windows_create(&(struct windows_config){
         .length_ns = archive->settings.window_ns,
         .live = archive->feed.live,

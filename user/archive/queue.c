@@ -30,7 +30,7 @@ static void empty(struct job *job)
     job->ends_window = false;
 }
 
-struct queue *queue_create(size_t length, bool with_rows, unsigned reveal)
+struct queue *queue_create(size_t length, size_t rows, unsigned reveal)
 {
     struct queue *queue = calloc(1, sizeof *queue + length * sizeof *queue->jobs);
     if (!queue)
@@ -40,8 +40,8 @@ struct queue *queue_create(size_t length, bool with_rows, unsigned reveal)
     pthread_cond_init(&queue->done, NULL);
     for (; queue->length < length; queue->length++) {
         struct job *job = &queue->jobs[queue->length];
-        job->rows = with_rows ? trace_batch_create(reveal) : NULL;
-        if (with_rows && !job->rows) {
+        job->rows = rows ? trace_batch_create(reveal, rows) : NULL;
+        if (rows && !job->rows) {
             queue_destroy(queue);
             return NULL;
         }

@@ -29,8 +29,8 @@ struct job {
 
 struct queue;
 
-/* NULL when memory is refused. */
-struct queue *queue_create(size_t length, bool with_rows, unsigned reveal);
+/* `rows` in a job is 0 without a trace. NULL when memory is refused. */
+struct queue *queue_create(size_t length, size_t rows, unsigned reveal);
 void queue_destroy(struct queue *queue);
 
 /* An empty job, or NULL when there is none and it may not wait. */

@@ -69,8 +69,9 @@ static bool stage_journal(struct work *work, const struct checkpoint *checkpoint
     struct trace_info info;
     if (head->trace_size && !head->journal_rows)
         return true;
-    struct trace_batch *rows =
-        read_info(checkpoint->tail_info, &info) ? trace_batch_create(info.reveal) : NULL;
+    struct trace_batch *rows = read_info(checkpoint->tail_info, &info)
+                                   ? trace_batch_create(info.reveal, TRACE_GROUP_ROWS)
+                                   : NULL;
     if (!rows)
         return false;
     bool good = journal_replay(work, head->journal_id, head->journal_rows, rows);

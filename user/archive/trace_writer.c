@@ -18,6 +18,8 @@
  * trace 4% larger, so they grow once the run has proved long. */
 #define SMALL_GROUP_ROWS 16384
 #define SMALL_GROUPS 32
+/* A run that has this many at once is likely to fill a group. */
+#define BUSY_ROWS 1024
 
 struct trace_writer {
     struct trace_writer_config config;
@@ -56,7 +58,8 @@ struct trace_writer *trace_writer_create(const struct trace_writer_config *confi
         .work = work,
         .encoder = trace_encoder_create(reveal),
         .journal_encoder = trace_encoder_create(reveal),
-        .group = trace_batch_create(reveal),
+        .group =
+            trace_batch_create(reveal, config->starts_small ? SMALL_GROUP_ROWS : TRACE_GROUP_ROWS),
         .journal = JOURNAL_EMPTY,
         .fd = -1,
     };
@@ -150,6 +153,16 @@ static bool append_group(struct trace_writer *writer)
     return false;
 }
 
+static void grow_group(struct trace_writer *writer)
+{
+    struct trace_batch *larger = trace_batch_create(writer->config.info.reveal, TRACE_GROUP_ROWS);
+    if (!larger)
+        return;
+    trace_batch_destroy(writer->group);
+    writer->group = larger;
+    writer->config.starts_small = false;
+}
+
 static bool write_group(struct trace_writer *writer)
 {
     if (!trace_batch_rows(writer->group))
@@ -166,6 +179,8 @@ static bool write_group(struct trace_writer *writer)
     writer->failure = 0;
     trace_batch_clear(writer->group);
     journal_leave(&writer->journal);
+    if (writer->config.starts_small && writer->groups_of_run >= SMALL_GROUPS)
+        grow_group(writer);
     return true;
 }
 
@@ -206,8 +221,8 @@ static bool close_file(struct trace_writer *writer)
 static bool is_group_full(const struct trace_writer *writer)
 {
     size_t rows = trace_batch_rows(writer->group);
-    bool is_early = writer->config.starts_small && writer->groups_of_run < SMALL_GROUPS;
-    return rows >= writer->config.group_rows || (is_early && rows >= SMALL_GROUP_ROWS);
+    return rows >= writer->config.group_rows ||
+           (writer->config.starts_small && rows >= SMALL_GROUP_ROWS);
 }
 
 static bool is_group_due(const struct trace_writer *writer)
@@ -219,6 +234,10 @@ static bool is_group_due(const struct trace_writer *writer)
 static size_t gather(struct trace_writer *writer, const struct trace_batch *rows)
 {
     size_t taken = 0;
+    if (writer->config.starts_small && writer->config.group_rows >= SMALL_GROUP_ROWS &&
+        !writer->groups_of_run && !trace_batch_rows(writer->group) &&
+        trace_batch_rows(rows) >= BUSY_ROWS)
+        trace_batch_expect_to_fill(writer->group);
     if (trace_batch_rows(writer->group) >= writer->config.group_rows && !write_group(writer))
         return 0;
     do
@@ -268,7 +287,7 @@ bool trace_writer_journal(struct trace_writer *writer)
     if (!writer->journal.rows)
         return journal_rows(writer, writer->group);
     /* Made anew each time, so that a burst's memory is given back. */
-    struct trace_batch *rows = trace_batch_create(writer->config.info.reveal);
+    struct trace_batch *rows = trace_batch_create(writer->config.info.reveal, TRACE_GROUP_ROWS);
     if (!rows)
         return false;
     trace_batch_append(rows, writer->group, writer->journal.rows);

@@ -16,6 +16,11 @@ void memory_release(void *memory, size_t size)
         munmap(memory, size);
 }
 
+void memory_prefer_huge_pages(void *memory, size_t size)
+{
+    madvise(memory, size, MADV_HUGEPAGE);
+}
+
 void memory_randomize(void *memory, size_t size)
 {
     randombytes_buf(memory, size);

@@ -5,10 +5,14 @@
 #define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
 #define CACHE_LINE 64
 #define MEGABYTE ((size_t)1 << 20)
+#define HUGE_PAGE (2 * MEGABYTE)
 
 /* Zeroed address space that takes memory only where it is touched. NULL on failure. */
 void *memory_reserve(size_t size);
 void memory_release(void *memory, size_t size);
+
+/* Only a hint, for memory that will be touched all over. */
+void memory_prefer_huge_pages(void *memory, size_t size);
 
 /* Unpredictable bytes, for the seeds of hash tables. */
 void memory_randomize(void *memory, size_t size);

@@ -11,7 +11,7 @@
 #define NAME_SIZE_MAX ((size_t)256 << 10)
 
 /* The odd cache lines keep the columns' ends from competing for one set of the cache. */
-#define COLUMN_BYTES (TRACE_GROUP_ROWS * sizeof(uint64_t) + (size_t)3 * 64)
+#define COLUMN_SLACK ((size_t)3 * CACHE_LINE)
 
 #define NEVER_CHECKED UINT64_MAX
 
@@ -24,6 +24,10 @@ struct spelling_state {
 /* Each column holds only the values that are not null, in as few bytes as its type needs. */
 struct trace_batch {
     size_t rows;
+    size_t rows_most;
+    uint64_t *known; /* the columns lie behind it */
+    size_t value_bytes;
+    uint8_t *columns[OP_FIELD_COUNT];
     uint8_t *end[OP_FIELD_COUNT];
     uint8_t value_size[OP_FIELD_COUNT];
     uint64_t revealed; /* a bit for each field */
@@ -31,8 +35,6 @@ struct trace_batch {
     size_t name_bytes;
     size_t row_name_bytes_max;
     struct spelling_state spellings[NAMES_MAX];
-    uint64_t known[TRACE_GROUP_ROWS];
-    _Alignas(uint64_t) uint8_t columns[OP_FIELD_COUNT][COLUMN_BYTES];
     uint32_t name_offsets[OP_FIELD_COUNT][TRACE_GROUP_ROWS]; /* beside a revealed field's values */
     char names[TRACE_NAME_BYTES_MAX];
 };
@@ -48,7 +50,30 @@ static uint8_t value_size_of(enum op_field field)
     return sizes[trace_column_type(field)];
 }
 
-struct trace_batch *trace_batch_create(unsigned reveal)
+static size_t column_bytes(const struct trace_batch *batch, size_t value_size)
+{
+    return roundup(batch->rows_most * value_size, CACHE_LINE) + COLUMN_SLACK;
+}
+
+static bool reserve_columns(struct trace_batch *batch)
+{
+    size_t size = column_bytes(batch, sizeof *batch->known);
+    for (enum op_field field = 0; field < OP_FIELD_COUNT; field++)
+        size += column_bytes(batch, batch->value_size[field]);
+    /* The kernel then puts it at the border of a huge page. */
+    batch->value_bytes = size > HUGE_PAGE ? roundup(size, HUGE_PAGE) : size;
+    batch->known = memory_reserve(batch->value_bytes);
+    if (!batch->known)
+        return false;
+    uint8_t *at = (uint8_t *)batch->known + column_bytes(batch, sizeof *batch->known);
+    for (enum op_field field = 0; field < OP_FIELD_COUNT; field++) {
+        batch->columns[field] = at;
+        at += column_bytes(batch, batch->value_size[field]);
+    }
+    return true;
+}
+
+struct trace_batch *trace_batch_create(unsigned reveal, size_t rows_most)
 {
     struct trace_batch *batch = memory_reserve(sizeof *batch);
     if (!batch)
@@ -58,7 +83,8 @@ struct trace_batch *trace_batch_create(unsigned reveal)
         batch->revealed |= (uint64_t)field_is_revealed(field, reveal) << field;
     }
     batch->row_name_bytes_max = (size_t)__builtin_popcountll(batch->revealed) * NAME_SIZE_MAX;
-    if (!key_set_init(&batch->named, NAMES_MAX)) {
+    batch->rows_most = rows_most;
+    if (!key_set_init(&batch->named, NAMES_MAX) || !reserve_columns(batch)) {
         trace_batch_destroy(batch);
         return NULL;
     }
@@ -71,7 +97,13 @@ void trace_batch_destroy(struct trace_batch *batch)
     if (!batch)
         return;
     key_set_free(&batch->named);
+    memory_release(batch->known, batch->value_bytes);
     memory_release(batch, sizeof *batch);
+}
+
+void trace_batch_expect_to_fill(struct trace_batch *batch)
+{
+    memory_prefer_huge_pages(batch->known, batch->value_bytes);
 }
 
 void trace_batch_clear(struct trace_batch *batch)
@@ -85,7 +117,7 @@ void trace_batch_clear(struct trace_batch *batch)
 
 static bool is_full(const struct trace_batch *batch)
 {
-    return batch->rows == TRACE_GROUP_ROWS || batch->named.count > NAMES_MAX - OP_FIELD_COUNT ||
+    return batch->rows == batch->rows_most || batch->named.count > NAMES_MAX - OP_FIELD_COUNT ||
            batch->name_bytes + batch->row_name_bytes_max > TRACE_NAME_BYTES_MAX;
 }
 
@@ -182,7 +214,7 @@ size_t trace_batch_append(struct trace_batch *batch, const struct trace_batch *f
 {
     size_t starts[OP_FIELD_COUNT];
     size_t ends[OP_FIELD_COUNT];
-    size_t rows = MIN(from->rows - first, TRACE_GROUP_ROWS - batch->rows);
+    size_t rows = MIN(from->rows - first, batch->rows_most - batch->rows);
     count_values(from, first, starts);
     if (batch->revealed)
         rows = append_names(batch, from, first, rows, starts);

@@ -32,10 +32,13 @@ struct trace_info {
  * filled by one thread and written by another. */
 struct trace_batch;
 
-/* NULL when memory is refused. */
-struct trace_batch *trace_batch_create(unsigned reveal);
+/* For up to TRACE_GROUP_ROWS. NULL when memory is refused. */
+struct trace_batch *trace_batch_create(unsigned reveal, size_t rows_most);
 void trace_batch_destroy(struct trace_batch *batch);
 void trace_batch_clear(struct trace_batch *batch);
+
+/* Lets it take its memory in large steps, which is quicker. */
+void trace_batch_expect_to_fill(struct trace_batch *batch);
 
 /* False, and nothing is added, when the batch is full. `names` may be NULL. */
 bool trace_batch_add(struct trace_batch *batch, const struct op *op, struct names *names);

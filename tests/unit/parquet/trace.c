@@ -29,7 +29,7 @@ static void start(unsigned reveal)
     info = (struct trace_info){TRACE_FORMAT, "1.2.3", "tap", "00112233445566ff", .reveal = reveal};
     names = names_create(8 * MEGABYTE, &health);
     read_names = names_create(8 * MEGABYTE, &health);
-    batch = trace_batch_create(reveal);
+    batch = trace_batch_create(reveal, TRACE_GROUP_ROWS);
     encoder = trace_encoder_create(reveal);
     put(trace_encoder_begin(encoder, &info));
 }
@@ -206,7 +206,7 @@ Test(trace, long_names_fill_a_batch_before_any_is_lost)
 Test(trace, appending_carries_rows_and_names)
 {
     start(REVEAL_ALL);
-    struct trace_batch *from = trace_batch_create(REVEAL_ALL);
+    struct trace_batch *from = trace_batch_create(REVEAL_ALL, TRACE_GROUP_ROWS);
     add_samples(from, 300, 1000);
     add_samples(batch, 100, 1000);
     cr_expect_eq(trace_batch_append(batch, from, 100), 200);

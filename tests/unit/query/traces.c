@@ -78,7 +78,7 @@ static void write_trace(const char *path, uint64_t sequence, uint64_t from_ns, u
     uint64_t random = 1;
     FILE *file = fopen(path, "we");
     struct trace_encoder *encoder = trace_encoder_create(0);
-    struct trace_batch *batch = trace_batch_create(0);
+    struct trace_batch *batch = trace_batch_create(0, TRACE_GROUP_ROWS);
     put(file, trace_encoder_begin(encoder, &info), false);
     for (uint64_t row = 0; row < FILE_ROWS; row++) {
         struct op op = op_at(&info, row, &random);
