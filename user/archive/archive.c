@@ -20,8 +20,6 @@
 #define QUEUE_LEAST 4
 /* However little memory there is: smaller row groups are mostly metadata. */
 #define GROUP_ROWS_LEAST 4096
-/* Files wait for the disk, so a longer queue would only take memory. */
-#define FILES_QUEUE_MOST 4
 /* In a batch, which keeps no nulls. */
 #define ROW_MEMORY 256
 /* Small files need small groups. Few rows take more than this. */
@@ -272,9 +270,8 @@ static size_t queue_length(const struct archive *archive)
     size_t rows = archive->job_rows_most ? archive->job_rows_most : JOB_ROWS_MOST;
     size_t length =
         budget_bytes(archive->feed.max_memory, BUDGET_TRACE_QUEUE) / (rows * ROW_MEMORY);
-    if (!archive->feed.live)
-        length = least(length, FILES_QUEUE_MOST);
-    return length > QUEUE_LEAST ? length : QUEUE_LEAST;
+    /* Files wait for the disk, so a longer queue would only take memory. */
+    return archive->feed.live && length > QUEUE_LEAST ? length : QUEUE_LEAST;
 }
 
 static bool create_parts(struct archive *archive)

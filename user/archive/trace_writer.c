@@ -238,7 +238,7 @@ static size_t gather(struct trace_writer *writer, const struct trace_batch *rows
         !writer->groups_of_run && !trace_batch_rows(writer->group) &&
         trace_batch_rows(rows) >= BUSY_ROWS)
         trace_batch_expect_to_fill(writer->group);
-    if (trace_batch_rows(writer->group) >= writer->config.group_rows && !write_group(writer))
+    if (is_group_full(writer) && !write_group(writer))
         return 0;
     do
         taken += trace_batch_append(writer->group, rows, taken);

@@ -48,22 +48,15 @@ static void merge_part(void *into, const void *from)
         pace_merge(&sum->paces[op_class], &part->paces[op_class]);
 }
 
-void breakdown_take_dump(struct workload *workload, const json_t *dump)
+struct part *breakdown_part_of_dump(struct workload *workload, const json_t *dump)
 {
-    const char *sensor = json_string_value(json_object_get(dump, "sensor"));
-    uint64_t key = sensor ? names_sensor_token(sensor) : 0;
     struct keyed *keyed = &workload->by.keyed;
-    struct part *part = keyed_entry(keyed, key ? keyed_number(keyed, key) : KEYED_UNKNOWN);
-    if (key)
-        names_add_lasting(workload->context->names, key, sensor, strlen(sensor));
-    for (unsigned group = 0; group < GROUP_COUNT; group++) {
-        const json_t *figures = workload_dumped_group(dump, group);
-        part->ops += json_count_at(figures, "count");
-        part->groups[group].ops += json_count_at(figures, "count");
-        part->groups[group].bytes += json_count_at(figures, "bytes");
-        if (group < DIRECTIONS)
-            part->unbanded[group] += json_count_at(json_object_get(figures, "size"), "count");
-    }
+    const char *sensor = json_string_value(json_object_get(dump, "sensor"));
+    if (!sensor)
+        return keyed_entry(keyed, KEYED_UNKNOWN);
+    uint64_t key = names_sensor_token(sensor);
+    names_add_lasting(workload->context->names, key, sensor, strlen(sensor));
+    return keyed_entry(keyed, keyed_number(keyed, key));
 }
 
 void breakdown_finish(struct breakdown *by)

@@ -124,21 +124,31 @@ static void take(void *state, const struct op *ops, size_t count)
     }
 }
 
+static void add_dumped_totals(uint64_t *ops, struct group_totals *totals, const json_t *figures)
+{
+    *ops += json_count_at(figures, "count");
+    totals->ops += json_count_at(figures, "count");
+    totals->bytes += json_count_at(figures, "bytes");
+    totals->errors += json_count_at(figures, "errors");
+}
+
 static void take_dump(void *state, const json_t *dump)
 {
     struct workload *workload = state;
+    struct part *part =
+        workload->context->by == BY_SENSOR ? breakdown_part_of_dump(workload, dump) : NULL;
     for (unsigned group = 0; group < GROUP_COUNT; group++) {
         const json_t *figures = workload_dumped_group(dump, group);
-        workload->ops += json_count_at(figures, "count");
-        workload->groups[group].ops += json_count_at(figures, "count");
-        workload->groups[group].bytes += json_count_at(figures, "bytes");
-        workload->groups[group].errors += json_count_at(figures, "errors");
-        if (group < DIRECTIONS)
-            workload_merge_histogram(workload, &workload->sizes.histograms[group],
-                                     json_object_get(figures, "size"));
+        add_dumped_totals(&workload->ops, &workload->groups[group], figures);
+        if (part)
+            add_dumped_totals(&part->ops, &part->groups[group], figures);
+        if (group >= DIRECTIONS)
+            continue;
+        const json_t *sizes = json_object_get(figures, "size");
+        workload_merge_histogram(workload, &workload->sizes.histograms[group], sizes);
+        if (part)
+            part->unbanded[group] += json_count_at(sizes, "count");
     }
-    if (workload->context->by == BY_SENSOR)
-        breakdown_take_dump(workload, dump);
     mix_take_dump(workload, dump);
     times_take_dump(workload, dump);
     extensions_take_dump(workload, dump);

@@ -172,7 +172,7 @@ void timeline_fill(struct workload *workload, json_t *section, struct document *
 
 bool breakdown_init(struct breakdown *by, size_t max_memory);
 void breakdown_free(struct breakdown *by);
-void breakdown_take_dump(struct workload *workload, const json_t *dump);
+struct part *breakdown_part_of_dump(struct workload *workload, const json_t *dump);
 void breakdown_finish(struct breakdown *by);
 
 static inline uint32_t breakdown_number(struct breakdown *by, const struct op *op, unsigned field)
