@@ -24,18 +24,20 @@ enum work_slot {
 const volatile struct kernel_config config;
 struct kernel_control control;
 
-#define ARRAY_MAP(name, map_type, value_type, entries) \
+#define ARRAY_MAP(name, map_type, value_type, entries, flags) \
     struct { \
         __uint(type, map_type); \
+        __uint(map_flags, flags); \
         __uint(max_entries, entries); \
         __uint(key_size, sizeof(__u32)); \
         __uint(value_size, sizeof(value_type)); \
     } name SEC(".maps")
 
-ARRAY_MAP(works, BPF_MAP_TYPE_PERCPU_ARRAY, struct work, WORK_SLOTS);
-ARRAY_MAP(buckets, BPF_MAP_TYPE_ARRAY, struct bucket, 1);
-ARRAY_MAP(flows, BPF_MAP_TYPE_ARRAY, struct flow, 1);
-ARRAY_MAP(repairs, BPF_MAP_TYPE_ARRAY, struct repair, 1);
+ARRAY_MAP(works, BPF_MAP_TYPE_PERCPU_ARRAY, struct work, WORK_SLOTS, 0);
+/* Nothing maps these two. The flag makes their values start on a page, and so on cache lines. */
+ARRAY_MAP(shelves, BPF_MAP_TYPE_ARRAY, struct shelf, 1, BPF_F_MMAPABLE);
+ARRAY_MAP(flows, BPF_MAP_TYPE_ARRAY, struct flow, 1, BPF_F_MMAPABLE);
+ARRAY_MAP(repairs, BPF_MAP_TYPE_ARRAY, struct repair, 1, 0);
 
 /* A ring for each CPU, or for a few of them, since writers take their ring's lock. */
 struct {
@@ -54,10 +56,10 @@ CUT_INLINE struct work *work_of(__u32 slot)
     return bpf_map_lookup_elem(&works, &slot);
 }
 
-CUT_INLINE struct bucket *cut_bucket(CUT_PACKET *packet, __u32 index)
+CUT_INLINE struct shelf *cut_shelf(CUT_PACKET *packet, __u32 index)
 {
     (void)packet;
-    return bpf_map_lookup_elem(&buckets, &index);
+    return bpf_map_lookup_elem(&shelves, &index);
 }
 
 CUT_INLINE struct flow *cut_flow(CUT_PACKET *packet, __u32 index)

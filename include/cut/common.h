@@ -8,7 +8,7 @@
  *   cut_load()           copies packet bytes
  *   cut_read_clock()     sets now_ns and the arrived piece's time
  *   cut_output()         hands on the record
- *   cut_bucket(), cut_flow(), cut_repair(), cut_lock(), cut_unlock(), cut_claim(), cut_release()
+ *   cut_shelf(), cut_flow(), cut_repair(), cut_lock(), cut_unlock(), cut_claim(), cut_release()
  *
  * A CUT_FUNCTION is a global BPF function. The verifier walks it once, however often it is called,
  * which is what keeps the loops affordable. In return it must test its pointers for NULL and
@@ -26,9 +26,12 @@
 /* Keeps the compiler from moving a bounds check to where the verifier cannot follow it. */
 #define CUT_OPAQUE(variable) asm volatile("" : "+r"(variable))
 #define CUT_LOOP _Pragma("clang loop unroll(disable)")
+#define CUT_APART CUT_INLINE /* no level of calls is to spare */
 #else
 #define CUT_OPAQUE(variable) (void)0
 #define CUT_LOOP
+/* Keeps a large function's use of registers and stack off its caller's short paths. */
+#define CUT_APART static __attribute__((noinline))
 #endif
 
 #ifdef __bpf__

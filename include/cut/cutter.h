@@ -2,6 +2,7 @@
 #pragma once
 
 #include "cut/flows.h"
+#include "cut/lone_frame.h"
 #include "cut/parse.h"
 #include "cut/repair.h"
 
@@ -177,13 +178,12 @@ CUT_INLINE void cut_segment(CUT_PACKET *packet, struct work *work, struct flow *
 {
     const struct piece *arrived = &work->arrived;
     __u32 tcp_flags = work->parse.tcp_flags;
-    __u64 now_ns = work_now(packet, work);
     describe_flow(work);
     bool ordinary =
         !(flow->flags & FLOW_NEW) && arrived->seq == flow->high && !(tcp_flags & TCP_FLAG_SYN);
     if (!ordinary && starts_new_connection(work, flow))
         restart_flow(packet, work, flow);
-    flow->used_ns = now_ns;
+    flow->used_ns = work->now_ns;
     bool moved_start = !ordinary && move_start_back(packet, work, flow);
 
     /* A FIN or a reset shows whether bytes before it were missed. */
@@ -191,8 +191,10 @@ CUT_INLINE void cut_segment(CUT_PACKET *packet, struct work *work, struct flow *
     bool shows_gap = ends && arrived->seq - flow->high - 1 < FAR_WHEN_CLOSED;
     if (arrived->length && arrived->seq == flow->high && !flow->repair) {
         flow->high += arrived->length;
-        take_arrived_piece(work);
-        cursor_run(packet, work, &flow->cursor);
+        if (!cut_lone_frame(packet, work, &flow->cursor)) {
+            take_arrived_piece(work);
+            cursor_run(packet, work, &flow->cursor);
+        }
     } else if (arrived->length || shows_gap) {
         cut_out_of_order(packet, work, flow, moved_start);
     }
@@ -203,17 +205,48 @@ CUT_INLINE void cut_segment(CUT_PACKET *packet, struct work *work, struct flow *
     }
 }
 
-/* The common case on a busy link: no copy and no clock. */
-CUT_INLINE bool skip_inside_body(const struct work *work, struct flow *flow)
+CUT_APART void cut_in_flow(CUT_PACKET *packet, struct work *work, __u32 way)
 {
-    const struct piece *arrived = &work->arrived;
-    if (arrived->seq != flow->high || (flow->flags & FLOW_NEW) || flow->repair ||
-        (work->parse.tcp_flags & (TCP_FLAG_SYN | TCP_FLAG_FIN | TCP_FLAG_RST)) ||
-        seq_before(flow->cursor.next, piece_end(arrived)))
-        return false;
-    flow->high += arrived->length;
-    flow->cursor.packets++;
-    return true;
+    __u32 bucket_index = bucket_of_flow(packet, work);
+    /* First, since it waits for all loads before it, and the flow may be far from the caches. */
+    cut_read_clock(packet, work);
+    struct flow *flow = take_flow(packet, work, bucket_index, &way);
+    struct shelf *shelf = flow ? shelf_of(packet, bucket_index, way) : NULL;
+    if (!shelf) {
+        work->count[CUT_EVICTIONS]++;
+        return;
+    }
+    __u64 slot = slot_of(way);
+    catch_up_with_body(flow, shelf, slot);
+    cut_segment(packet, work, flow);
+    note_body(flow, &shelf->bodies[slot]);
+}
+
+/* Returns the locked bucket, and in it the `way`, if the segment needs its flow. */
+CUT_INLINE struct shelf *enter_bucket(CUT_PACKET *packet, struct work *work, __u32 *way)
+{
+    /* Read before the lock, behind which they would have to be loaded again. */
+    __u32 tag = flow_tag(flow_id(work));
+    __u32 bucket_index = bucket_of_flow(packet, work);
+    __u32 seq = work->arrived.seq;
+    __u32 length = work->parse.tcp_flags & TCP_FLAGS_OF_STATE ? ~0U : work->arrived.length;
+    struct shelf *first = cut_shelf(packet, bucket_index);
+    if (!first || !cut_lock(&first->lock)) {
+        work->count[CUT_BUSY_DROPS]++;
+        return NULL;
+    }
+    struct shelf *shelf = first;
+    __u64 slot = *way = likely_slot(first, tag);
+    if (first->tags[slot] != tag) {
+        *way = find_way(packet, bucket_index, tag);
+        slot = slot_of(*way);
+        shelf = *way < FLOW_WAYS ? shelf_of(packet, bucket_index, *way) : NULL;
+    }
+    /* A way that was never used has no body. */
+    if (!shelf || !pass_inside_body(shelf, slot, seq, length))
+        return first;
+    cut_unlock(&first->lock);
+    return NULL;
 }
 
 /* A datagram is a whole record, so it needs no flow. */
@@ -221,6 +254,9 @@ CUT_FUNCTION int cut_datagram(CUT_PACKET *packet, struct work *work)
 {
     if (!work)
         return 0;
+    work->count[CUT_SNAPPED_PACKETS] += work->parse.captured < work->parse.end;
+    hash_connection(packet, work);
+    describe_flow(work);
     cut_read_clock(packet, work);
     work->piece = work->arrived;
     work->datagram.flags = CURSOR_DATAGRAM;
@@ -235,6 +271,40 @@ CUT_FUNCTION int cut_datagram(CUT_PACKET *packet, struct work *work)
     return cursor_run(packet, work, &work->datagram);
 }
 
+/* Counts the frame, and does all that needs no flow. Returns what enter_bucket() does. */
+CUT_INLINE struct shelf *take_parsed(CUT_PACKET *packet, struct work *work, __u32 parsed,
+                                     __u32 length, __u32 *way)
+{
+    if (parsed == PARSED_OTHER) {
+        work->count[CUT_OTHER_PACKETS]++;
+        return NULL;
+    }
+    if (parsed == PARSED_DAMAGED) {
+        work->count[CUT_UNPARSED_PACKETS]++;
+        return NULL;
+    }
+    struct piece *arrived = &work->arrived;
+    find_direction(work);
+    work->count[CUT_PACKETS_TO_SERVER + (work->direction & 1)]++;
+    work->count[CUT_WIRE_BYTES] += length;
+    if (parsed == PARSED_DATAGRAM) {
+        cut_datagram(packet, work);
+        return NULL;
+    }
+    if (arrived->captured < arrived->length)
+        work->count[CUT_SNAPPED_PACKETS]++;
+    if (!(work->parse.tcp_flags & TCP_FLAGS_OF_STATE)) {
+        if (!arrived->length)
+            return NULL;
+    } else if (work->parse.tcp_flags & TCP_FLAG_RST) {
+        arrived->length = arrived->captured = 0; /* its payload is no part of the stream */
+    } else if (work->parse.tcp_flags & TCP_FLAG_SYN) {
+        arrived->seq++;
+    }
+    hash_connection(packet, work);
+    return enter_bucket(packet, work, way);
+}
+
 /* Cuts a frame of `length` bytes, `captured` of them present, whose `layer` starts at `offset`. */
 CUT_INLINE void cut_packet(CUT_PACKET *packet, struct work *work, __u32 layer, __u32 offset,
                            __u32 captured, __u32 length)
@@ -242,48 +312,16 @@ CUT_INLINE void cut_packet(CUT_PACKET *packet, struct work *work, __u32 layer, _
     work->parse.offset = offset;
     work->parse.captured = captured;
     work->parse.end = length;
-    __u32 parsed = parse_frame(packet, work, layer);
-    if (parsed == PARSED_OTHER) {
-        work->count[CUT_OTHER_PACKETS]++;
-        return;
+    const __u8 *plain = view_plain(packet, work, layer);
+    __u32 way = 0;
+    /* Compiled twice, so that a plain frame's fields stay in registers. */
+    struct shelf *locked =
+        plain ? take_parsed(packet, work, parse_plain(packet, work, plain, offset), length, &way)
+              : take_parsed(packet, work, parse_layers(packet, work, layer), length, &way);
+    if (locked) {
+        cut_in_flow(packet, work, way);
+        cut_unlock(&locked->lock);
     }
-    if (parsed == PARSED_DAMAGED) {
-        work->count[CUT_UNPARSED_PACKETS]++;
-        return;
-    }
-    struct piece *arrived = &work->arrived;
-    find_direction(work);
-    work->count[CUT_PACKETS_TO_SERVER + (work->direction & 1)]++;
-    work->count[CUT_WIRE_BYTES] += length;
-    if (parsed == PARSED_DATAGRAM) {
-        work->count[CUT_SNAPPED_PACKETS] += work->parse.captured < work->parse.end;
-        hash_connection(packet, work);
-        describe_flow(work);
-        cut_datagram(packet, work);
-        return;
-    }
-    work->count[CUT_SNAPPED_PACKETS] += arrived->captured < arrived->length;
-    if (work->parse.tcp_flags & TCP_FLAG_RST)
-        arrived->length = arrived->captured = 0; /* its payload is no part of the stream */
-    else if (work->parse.tcp_flags & TCP_FLAG_SYN)
-        arrived->seq++;
-    else if (!arrived->length && !(work->parse.tcp_flags & TCP_FLAG_FIN))
-        return;
-
-    work->now_ns = 0;
-    hash_connection(packet, work);
-    __u32 bucket_index = flow_id(work) & (CUT_CONFIG(packet).bucket_count - 1);
-    struct bucket *bucket = cut_bucket(packet, bucket_index);
-    if (!bucket || !cut_lock(&bucket->lock)) {
-        work->count[CUT_BUSY_DROPS]++;
-        return;
-    }
-    struct flow *flow = find_flow(packet, work, bucket, bucket_index);
-    if (!flow)
-        work->count[CUT_EVICTIONS]++;
-    else if (!skip_inside_body(work, flow))
-        cut_segment(packet, work, flow);
-    cut_unlock(&bucket->lock);
 }
 
 /* A flow that has gone quiet cannot time out its own repair, so a timer does it. */
@@ -296,8 +334,8 @@ CUT_INLINE void cut_sweep(CUT_PACKET *packet, struct work *work, __u32 index, bo
     if (!owner)
         return;
     struct flow *flow = cut_flow(packet, owner - 1);
-    struct bucket *bucket = cut_bucket(packet, (owner - 1) & (CUT_CONFIG(packet).bucket_count - 1));
-    if (!flow || !bucket || !cut_lock(&bucket->lock))
+    struct shelf *first = cut_shelf(packet, (owner - 1) & (CUT_CONFIG(packet).bucket_count - 1));
+    if (!flow || !first || !cut_lock(&first->lock))
         return;
     if (flow->repair == index + 1) {
         cut_read_clock(packet, work);
@@ -308,5 +346,5 @@ CUT_INLINE void cut_sweep(CUT_PACKET *packet, struct work *work, __u32 index, bo
                        last_time ? GIVE_UP_ALL : GIVE_UP_OLD_HOLES);
         repair_tidy(work, flow, repair, last_time ? 0 : GAP_NS);
     }
-    cut_unlock(&bucket->lock);
+    cut_unlock(&first->lock);
 }

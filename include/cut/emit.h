@@ -3,13 +3,6 @@
 
 #include "cut/common.h"
 
-CUT_INLINE __u64 work_now(CUT_PACKET *packet, struct work *work)
-{
-    if (!work->now_ns)
-        cut_read_clock(packet, work);
-    return work->now_ns;
-}
-
 /* BPF has no memcpy of a variable size. May write up to 7 bytes more. */
 CUT_FUNCTION int copy_held(struct work *work, const struct repair *repair, __u64 to, __u64 from,
                            __u64 count)
@@ -42,17 +35,22 @@ CUT_INLINE bool fetch(CUT_PACKET *packet, struct work *work, __u64 to, __u32 seq
     return cut_load(packet, from, &work->bytes[to], count);
 }
 
-CUT_FUNCTION int slice_flush(CUT_PACKET *packet, struct work *work)
+CUT_INLINE void slice_send(CUT_PACKET *packet, struct work *work)
 {
-    if (!work || !work->slice_open)
-        return 0;
-    work->slice_open = false;
     if (cut_output(packet, work)) {
         work->count[CUT_SLICES]++;
         work->count[CUT_RING_BYTES] += ring_space(work->record.slice.length);
     } else {
         work->count[CUT_RING_DROPS]++;
     }
+}
+
+CUT_FUNCTION int slice_flush(CUT_PACKET *packet, struct work *work)
+{
+    if (!work || !work->slice_open)
+        return 0;
+    work->slice_open = false;
+    slice_send(packet, work);
     return 0;
 }
 

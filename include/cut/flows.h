@@ -15,14 +15,16 @@ CUT_INLINE void find_direction(struct work *work)
     work->direction = to_client ? TO_CLIENT : TO_SERVER;
 }
 
-CUT_INLINE const __u32 *client_address(const struct work *work)
+CUT_INLINE __u32 client_word(const struct work *work, int word)
 {
-    return work->direction == TO_CLIENT ? work->parse.destination : work->parse.source;
+    __u32 source = work->parse.source[word];
+    __u32 destination = work->parse.destination[word];
+    return work->direction == TO_CLIENT ? destination : source;
 }
 
-CUT_INLINE const __u32 *server_address(const struct work *work)
+CUT_INLINE __u32 server_word(const struct work *work, int word)
 {
-    return work->direction == TO_CLIENT ? work->parse.source : work->parse.destination;
+    return work->parse.source[word] ^ work->parse.destination[word] ^ client_word(work, word);
 }
 
 CUT_INLINE __u16 client_port(const struct work *work)
@@ -34,16 +36,15 @@ CUT_INLINE __u16 client_port(const struct work *work)
 CUT_INLINE void hash_connection(CUT_PACKET *packet, struct work *work)
 {
     (void)packet;
-    const __u32 *client = client_address(work);
-    const __u32 *server = server_address(work);
     __u64 ports = (__u32)client_port(work) << 16 | work->parse.server_port;
     __u64 hash = CUT_CONFIG(packet).seed[8] * ports + CUT_CONFIG(packet).seed[9] +
-                 CUT_CONFIG(packet).seed[3] * client[3] + CUT_CONFIG(packet).seed[7] * server[3];
+                 CUT_CONFIG(packet).seed[3] * client_word(work, 3) +
+                 CUT_CONFIG(packet).seed[7] * server_word(work, 3);
     if (work->parse.is_ipv6) {
         hash += CUT_CONFIG(packet).seed[10];
         for (int word = 0; word < 3; word++)
-            hash += CUT_CONFIG(packet).seed[word] * client[word] +
-                    CUT_CONFIG(packet).seed[4 + word] * server[word];
+            hash += CUT_CONFIG(packet).seed[word] * client_word(work, word) +
+                    CUT_CONFIG(packet).seed[4 + word] * server_word(work, word);
     }
     hash = (hash ^ hash >> 32) * 0x9E3779B97F4A7C15ULL;
     work->record.slice.connection = hash ^ hash >> 29;
@@ -53,15 +54,18 @@ CUT_INLINE void hash_connection(CUT_PACKET *packet, struct work *work)
 CUT_INLINE void describe_flow(struct work *work)
 {
     struct endpoints *endpoints = &work->record.slice.endpoints;
-    const __u32 *client = client_address(work);
-    const __u32 *server = server_address(work);
-    for (int word = 0; word < 3; word++) {
-        __u32 mapped = word == 2 ? __builtin_bswap32(0xFFFF) : 0;
-        endpoints->client[word] = work->parse.is_ipv6 ? client[word] : mapped;
-        endpoints->server[word] = work->parse.is_ipv6 ? server[word] : mapped;
+    if (work->parse.is_ipv6) {
+        for (int word = 0; word < 3; word++) {
+            endpoints->client[word] = client_word(work, word);
+            endpoints->server[word] = server_word(work, word);
+        }
+    } else {
+        for (int word = 0; word < 3; word++)
+            endpoints->client[word] = endpoints->server[word] =
+                word == 2 ? __builtin_bswap32(0xFFFF) : 0;
     }
-    endpoints->client[3] = client[3];
-    endpoints->server[3] = server[3];
+    endpoints->client[3] = client_word(work, 3);
+    endpoints->server[3] = server_word(work, 3);
     endpoints->client_port = client_port(work);
     endpoints->server_port = work->parse.server_port;
     work->framing = work->parse.framing;
@@ -72,20 +76,53 @@ CUT_INLINE __u64 flow_id(const struct work *work)
     return work->record.slice.connection + work->direction * 0xD6E8FEB86659FD93ULL;
 }
 
+CUT_INLINE __u32 bucket_of_flow(CUT_PACKET *packet, const struct work *work)
+{
+    (void)packet;
+    return flow_id(work) & (CUT_CONFIG(packet).bucket_count - 1);
+}
+
 /* 0 marks a way that has never been used. */
 CUT_INLINE __u32 flow_tag(__u64 id)
 {
     return id >> 32 | 1;
 }
 
-/* The way that has the tag or, failing that, the first free one; FLOW_WAYS if neither is there. */
-CUT_FUNCTION __u32 find_way(const struct bucket *bucket, __u32 tag)
+CUT_INLINE __u64 slot_of(__u64 way)
 {
-    __u32 way = 0;
+    CUT_OPAQUE(way);
+    return way % SHELF_WAYS;
+}
+
+/* The slot that has the tag, if one does. Without branches, since no CPU could foresee them. */
+CUT_INLINE __u64 likely_slot(const struct shelf *shelf, __u32 tag)
+{
+    __u64 slot = 0;
+    for (__u64 other = 1; other < SHELF_WAYS; other++) {
+        __u64 difference = shelf->tags[other] ^ tag;
+        CUT_OPAQUE(difference);
+        slot |= (difference - 1) >> 62 & other;
+    }
+    return slot_of(slot);
+}
+
+CUT_INLINE struct shelf *shelf_of(CUT_PACKET *packet, __u32 bucket_index, __u32 way)
+{
+    return cut_shelf(packet, way / SHELF_WAYS * CUT_CONFIG(packet).bucket_count + bucket_index);
+}
+
+/* The way that has the tag or, failing that, the first free one; FLOW_WAYS if neither is there. */
+CUT_FUNCTION __u32 find_way(CUT_PACKET *packet, __u32 bucket_index, __u32 tag)
+{
     CUT_LOOP
-    while (bucket && way < FLOW_WAYS && bucket->tags[way] && bucket->tags[way] != tag)
-        way++;
-    return way;
+    for (__u32 way = 0; way < FLOW_WAYS; way += SHELF_WAYS) {
+        const struct shelf *shelf = shelf_of(packet, bucket_index, way);
+        for (__u32 slot = 0; shelf && slot < SHELF_WAYS; slot++) {
+            if (shelf->tags[slot] == tag || !shelf->tags[slot])
+                return way + slot;
+        }
+    }
+    return FLOW_WAYS;
 }
 
 CUT_FUNCTION int weigh_victim(CUT_PACKET *packet, struct work *work, __u32 bucket_index, __u32 way)
@@ -103,13 +140,11 @@ CUT_FUNCTION int weigh_victim(CUT_PACKET *packet, struct work *work, __u32 bucke
     return 0;
 }
 
-/* Returns the way that now holds the new flow, or FLOW_WAYS. */
-CUT_FUNCTION __u32 add_flow(CUT_PACKET *packet, struct work *work, struct bucket *bucket,
-                            __u32 bucket_index, __u64 way)
+/* Takes that way, or the least useful if it is FLOW_WAYS. Returns it, or FLOW_WAYS. */
+CUT_FUNCTION __u32 add_flow(CUT_PACKET *packet, struct work *work, __u32 bucket_index, __u32 way)
 {
-    if (!work || !bucket)
+    if (!work)
         return FLOW_WAYS;
-    __u64 now_ns = work_now(packet, work);
     if (way >= FLOW_WAYS) {
         work->choice = FLOW_WAYS;
         work->choice_worth = ~0ULL;
@@ -118,36 +153,61 @@ CUT_FUNCTION __u32 add_flow(CUT_PACKET *packet, struct work *work, struct bucket
             weigh_victim(packet, work, bucket_index, candidate);
         way = work->choice;
     }
-    CUT_OPAQUE(way);
     if (way >= FLOW_WAYS)
         return FLOW_WAYS;
+    struct shelf *shelf = shelf_of(packet, bucket_index, way);
     struct flow *flow = cut_flow(packet, way * CUT_CONFIG(packet).bucket_count + bucket_index);
-    if (!flow)
+    /* Another flow with the same tag makes way, unless it is under repair. */
+    if (!shelf || !flow || flow->repair)
         return FLOW_WAYS;
-    if (bucket->tags[way] && !(flow->flags & FLOW_CLOSED) &&
-        !has_elapsed(flow->used_ns, now_ns, FLOW_IDLE_NS))
+    __u64 slot = slot_of(way);
+    if (shelf->tags[slot] && !(flow->flags & FLOW_CLOSED) &&
+        !has_elapsed(flow->used_ns, work->now_ns, FLOW_IDLE_NS))
         work->count[CUT_EVICTIONS]++;
-    bucket->tags[way] = flow_tag(flow_id(work));
+    shelf->tags[slot] = flow_tag(flow_id(work));
+    shelf->passed[slot] = 0;
     flow->id = flow_id(work);
     flow->flags = FLOW_NEW;
     return way;
 }
 
-/* The arrived segment's flow, which is added if it is new. The bucket must be locked. */
-CUT_INLINE struct flow *find_flow(CUT_PACKET *packet, struct work *work, struct bucket *bucket,
-                                  __u32 bucket_index)
+/* The arrived segment's flow: at that way, or added at one that it then gives. */
+CUT_INLINE struct flow *take_flow(CUT_PACKET *packet, struct work *work, __u32 bucket_index,
+                                  __u32 *way)
 {
-    __u64 id = flow_id(work);
-    __u32 way = bucket->tags[0] == flow_tag(id) ? 0 : find_way(bucket, flow_tag(id));
-    work->flow_index = way * CUT_CONFIG(packet).bucket_count + bucket_index;
-    struct flow *flow = way < FLOW_WAYS ? cut_flow(packet, work->flow_index) : NULL;
-    if (flow && flow->id == id)
+    work->flow_index = *way * CUT_CONFIG(packet).bucket_count + bucket_index;
+    struct flow *flow = *way < FLOW_WAYS ? cut_flow(packet, work->flow_index) : NULL;
+    if (flow && flow->id == flow_id(work))
         return flow;
-    /* Another flow with the same tag makes way, unless it is under repair. */
-    if (!flow || !flow->repair)
-        way = add_flow(packet, work, bucket, bucket_index, way);
-    else
-        way = FLOW_WAYS;
-    work->flow_index = way * CUT_CONFIG(packet).bucket_count + bucket_index;
-    return way < FLOW_WAYS ? cut_flow(packet, work->flow_index) : NULL;
+    *way = add_flow(packet, work, bucket_index, *way);
+    work->flow_index = *way * CUT_CONFIG(packet).bucket_count + bucket_index;
+    return *way < FLOW_WAYS ? cut_flow(packet, work->flow_index) : NULL;
+}
+
+/* The common case on a busy link: no copy, no clock, and not even the flow. */
+CUT_INLINE bool pass_inside_body(struct shelf *shelf, __u64 slot, __u32 seq, __u32 length)
+{
+    struct body *body = &shelf->bodies[slot];
+    if (length > body->left || seq != body->high || shelf->passed[slot] == 0xFFFF)
+        return false;
+    body->high += length;
+    body->left -= length;
+    shelf->passed[slot]++;
+    return true;
+}
+
+CUT_INLINE void catch_up_with_body(struct flow *flow, struct shelf *shelf, __u64 slot)
+{
+    if (!shelf->passed[slot])
+        return;
+    flow->high = shelf->bodies[slot].high;
+    flow->cursor.packets += shelf->passed[slot];
+    shelf->passed[slot] = 0;
+}
+
+CUT_INLINE void note_body(const struct flow *flow, struct body *body)
+{
+    bool is_ahead = !flow->repair && seq_before(flow->high, flow->cursor.next);
+    body->high = flow->high;
+    body->left = is_ahead ? flow->cursor.next - flow->high : 0;
 }

@@ -39,6 +39,7 @@ enum layer {
 #define TCP_FLAG_FIN 0x01
 #define TCP_FLAG_SYN 0x02
 #define TCP_FLAG_RST 0x04
+#define TCP_FLAGS_OF_STATE (TCP_FLAG_FIN | TCP_FLAG_SYN | TCP_FLAG_RST)
 
 #define PORT_VXLAN 4789
 #define PORT_VXLAN_LINUX 8472
@@ -106,20 +107,24 @@ CUT_INLINE __u32 later_fragment(__u32 layer)
     return layer == LAYER_TCP || layer == LAYER_GRE ? PARSED_DAMAGED : PARSED_OTHER;
 }
 
+CUT_INLINE void take_ipv4(struct parse *parse, const __u8 *header, __u32 start, __u32 size)
+{
+    parse->is_ipv6 = false;
+    parse->source[3] = load_le32(header + 12);
+    parse->destination[3] = load_le32(header + 16);
+    parse_limit(parse, start, load_be16(header + 2));
+    parse->offset = start + size;
+}
+
 CUT_INLINE __u32 parse_ipv4(CUT_PACKET *packet, struct work *work)
 {
-    struct parse *parse = &work->parse;
     const __u8 *header = parse_view(packet, work, 20);
     if (!header || header[0] < 0x45 || header[0] > 0x4F)
         return PARSED_DAMAGED;
     __u32 layer = LAYER_IP_PROTOCOL + header[9];
     if (load_be16(header + 6) & 0x1FFF)
         return later_fragment(layer);
-    parse->is_ipv6 = false;
-    parse->source[3] = load_le32(header + 12);
-    parse->destination[3] = load_le32(header + 16);
-    parse_limit(parse, parse->offset, load_be16(header + 2));
-    parse->offset += (header[0] & 0x0F) * 4;
+    take_ipv4(&work->parse, header, work->parse.offset, (header[0] & 0x0F) * 4);
     return layer;
 }
 
@@ -241,12 +246,9 @@ CUT_INLINE __u32 parse_udp(CUT_PACKET *packet, struct work *work)
     return load_be16(tunnel + 2);
 }
 
-CUT_INLINE __u32 parse_tcp(CUT_PACKET *packet, struct work *work)
+CUT_INLINE __u32 take_tcp(CUT_PACKET *packet, struct work *work, const __u8 *header)
 {
     struct parse *parse = &work->parse;
-    const __u8 *header = parse_view(packet, work, 14);
-    if (!header)
-        return PARSED_DAMAGED;
     if (!match_ports(packet, parse, header, ~0U))
         return PARSED_OTHER;
     __u32 payload = parse->offset + (header[12] >> 4) * 4;
@@ -257,6 +259,12 @@ CUT_INLINE __u32 parse_tcp(CUT_PACKET *packet, struct work *work)
     work->arrived.ack = load_be32(header + 8);
     note_payload(work, payload, parse->end);
     return PARSED_SEGMENT;
+}
+
+CUT_INLINE __u32 parse_tcp(CUT_PACKET *packet, struct work *work)
+{
+    const __u8 *header = parse_view(packet, work, 14);
+    return header ? take_tcp(packet, work, header) : PARSED_DAMAGED;
 }
 
 CUT_FUNCTION __u32 parse_wrapper(CUT_PACKET *packet, struct work *work, __u32 layer)
@@ -312,7 +320,7 @@ CUT_FUNCTION __u32 parse_round(CUT_PACKET *packet, struct work *work, __u32 laye
 }
 
 /* Expects parse.offset, end and captured. A PARSED_SEGMENT is left in `parse` and `arrived`. */
-CUT_INLINE __u32 parse_frame(CUT_PACKET *packet, struct work *work, __u32 layer)
+CUT_APART __u32 parse_layers(CUT_PACKET *packet, struct work *work, __u32 layer)
 {
     CUT_LOOP
     for (int round = 0; round < PARSE_ROUNDS; round++) {
@@ -321,4 +329,25 @@ CUT_INLINE __u32 parse_frame(CUT_PACKET *packet, struct work *work, __u32 layer)
             return layer;
     }
     return PARSED_DAMAGED;
+}
+
+/* Most frames are bare Ethernet, IPv4 and TCP, whose fields lie in fixed places. NULL for others.
+ */
+CUT_INLINE const __u8 *view_plain(CUT_PACKET *packet, struct work *work, __u32 layer)
+{
+    const __u8 *frame = layer == LAYER_ETHERNET ? parse_view(packet, work, 14 + 20 + 14) : NULL;
+    if (!frame)
+        return NULL;
+    const __u8 *ip = frame + 14;
+    bool is_plain = load_be16(ip - 2) == LAYER_IPV4 && ip[0] == 0x45 &&
+                    LAYER_IP_PROTOCOL + ip[9] == LAYER_TCP && !(load_be16(ip + 6) & 0x1FFF) &&
+                    load_be16(ip + 2) >= 20 + 14;
+    return is_plain ? frame : NULL;
+}
+
+/* As parse_layers() would. */
+CUT_INLINE __u32 parse_plain(CUT_PACKET *packet, struct work *work, const __u8 *frame, __u32 offset)
+{
+    take_ipv4(&work->parse, frame + 14, offset + 14, 20);
+    return take_tcp(packet, work, frame + 14 + 20);
 }

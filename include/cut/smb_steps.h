@@ -123,6 +123,18 @@ CUT_FUNCTION int plan_frame(CUT_PACKET *packet, struct work *work, __u32 raw_pos
                                   CUT_CONFIG(packet).snap);
 }
 
+/* Keeps what a frame's header tells of the frames that follow. */
+CUT_INLINE void cursor_follow_plan(struct cursor *cursor, const struct head_plan *plan,
+                                   bool is_sure)
+{
+    if (is_sure && plan->session)
+        cursor->session = plan->session;
+    if (plan->kind == MESSAGE_SMB1)
+        cursor->flags |= CURSOR_SMB1;
+    else if (plan->kind == MESSAGE_SMB2)
+        cursor->flags &= ~CURSOR_SMB1;
+}
+
 CUT_FUNCTION int step_frame(CUT_PACKET *packet, struct work *work, struct cursor *cursor)
 {
     if (!work || !cursor)
@@ -152,12 +164,7 @@ CUT_FUNCTION int step_frame(CUT_PACKET *packet, struct work *work, struct cursor
         lose_place(work, cursor, start);
         return 0;
     }
-    if (verdict == VERDICT_TRUE && work->plan.session)
-        cursor->session = work->plan.session;
-    if (work->plan.kind == MESSAGE_SMB1)
-        cursor->flags |= CURSOR_SMB1;
-    else if (work->plan.kind == MESSAGE_SMB2)
-        cursor->flags &= ~CURSOR_SMB1;
+    cursor_follow_plan(cursor, &work->plan, verdict == VERDICT_TRUE);
     begin_message(packet, work, cursor, start + LENGTH_FIELD, LENGTH_FIELD,
                   SLICE_FRAME_START | (verdict == VERDICT_GUESS ? SLICE_GUESSED : 0));
     return 0;

@@ -14,7 +14,9 @@
 #define LENGTH_FIELD 4
 
 /* A bucket and its flows fit 8 KB. Smaller ones now and then overfill at 100,000 connections. */
-#define FLOW_WAYS 62
+#define FLOW_WAYS 56
+#define SHELF_WAYS 4
+#define BUCKET_SHELVES (FLOW_WAYS / SHELF_WAYS)
 
 #define REPAIR_GAPS 16
 #define REPAIR_HELD 128
@@ -138,7 +140,7 @@ enum flow_flag {
     FLOW_NEW = 1 << 2, /* nothing else in it is set yet */
 };
 
-/* One direction of a connection. A segment inside a body touches only the first cache line. */
+/* One direction of a connection. A segment with one header touches only the first cache line. */
 struct flow {
     __u64 id;
     __u64 used_ns; /* when it last needed the clock */
@@ -149,11 +151,23 @@ struct flow {
     struct cursor cursor;
 };
 
-/* Way w of bucket b is flow w * bucket_count + b, which keeps a sparse table dense in memory. */
-struct bucket {
-    __u32 lock;
-    __u32 tags[FLOW_WAYS];
-} __attribute__((aligned(8))); /* flows follow the buckets in memory */
+/* The stretch of a flow in which the cursor needs no byte. */
+struct body {
+    __u32 high; /* the flow's own lags behind by the segments that were passed */
+    __u32 left;
+};
+
+/* One cache line of a bucket, which is all that a segment inside a body touches. Shelf s of bucket
+ * b is number s * bucket_count + b, and so is its flow s: a sparse table stays dense in memory. */
+struct shelf {
+    __u32 lock; /* in the first one, for the whole bucket */
+    __u32 padding;
+    __u32 tags[SHELF_WAYS];
+    struct body bodies[SHELF_WAYS];
+    __u16 passed[SHELF_WAYS]; /* segments that the cursor has not counted yet */
+};
+
+#define BUCKET_BYTES (BUCKET_SHELVES * sizeof(struct shelf) + FLOW_WAYS * sizeof(struct flow))
 
 /* A segment's payload, in the packet or held back in a repair. */
 struct piece {
@@ -231,7 +245,7 @@ struct head_plan {
 /* One CPU's working memory. */
 struct work {
     __u64 count[CUT_COUNTER_COUNT];
-    __u64 now_ns;      /* for timeouts; 0 until the clock has been read for this packet */
+    __u64 now_ns;      /* for timeouts */
     __u64 unsignalled; /* bytes put into the ring since the reader was last woken */
     __u32 flow_index;
     __u32 direction;

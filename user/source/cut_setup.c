@@ -16,8 +16,7 @@ struct cut_config cut_setup_config(const struct source_config *config)
     for (size_t i = 0; i < config->port_count; i++)
         cut.ports[i] = config->ports[i];
 
-    size_t buckets = budget_bytes(config->max_memory, BUDGET_FLOWS) /
-                     (sizeof(struct bucket) + FLOW_WAYS * sizeof(struct flow));
+    size_t buckets = budget_bytes(config->max_memory, BUDGET_FLOWS) / BUCKET_BYTES;
     for (cut.bucket_count = 1; cut.bucket_count < BUCKETS_MOST && cut.bucket_count * 2 <= buckets;)
         cut.bucket_count *= 2;
     size_t repairs = budget_bytes(config->max_memory, BUDGET_REPAIRS) / sizeof(struct repair);

@@ -80,7 +80,7 @@ static bool prepare_maps(struct kernel_cutter *cutter, struct bpf_object *object
     const struct {
         const char *name;
         __u32 entries;
-    } maps[] = {{"buckets", config->cut.bucket_count},
+    } maps[] = {{"shelves", config->cut.bucket_count * BUCKET_SHELVES},
                 {"flows", config->cut.bucket_count * FLOW_WAYS},
                 {"repairs", config->cut.repair_count},
                 {"rings", config->ring_count}};

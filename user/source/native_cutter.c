@@ -15,7 +15,7 @@
 
 struct native_cutter {
     struct cut_config config;
-    struct bucket *buckets;
+    struct shelf *shelves;
     struct flow *flows;
     struct repair *repairs;
     const uint8_t *bytes;
@@ -60,9 +60,9 @@ CUT_INLINE bool cut_output(struct native_cutter *cutter, struct work *work)
     return true;
 }
 
-CUT_INLINE struct bucket *cut_bucket(struct native_cutter *cutter, __u32 index)
+CUT_INLINE struct shelf *cut_shelf(struct native_cutter *cutter, __u32 index)
 {
-    return &cutter->buckets[index];
+    return &cutter->shelves[index];
 }
 
 CUT_INLINE struct flow *cut_flow(struct native_cutter *cutter, __u32 index)
@@ -129,8 +129,7 @@ bool native_cutter_knows_link(int link_type)
 
 static size_t table_bytes(const struct cut_config *config)
 {
-    return config->bucket_count * (sizeof(struct bucket) + FLOW_WAYS * sizeof(struct flow)) +
-           config->repair_count * sizeof(struct repair);
+    return config->bucket_count * BUCKET_BYTES + config->repair_count * sizeof(struct repair);
 }
 
 struct native_cutter *native_cutter_create(const struct source_config *config)
@@ -141,13 +140,13 @@ struct native_cutter *native_cutter_create(const struct source_config *config)
     cutter->config = cut_setup_config(config);
     cutter->sink = config->sink;
     cutter->health = config->health;
-    cutter->buckets = memory_reserve(table_bytes(&cutter->config));
-    if (!cutter->buckets) {
+    cutter->shelves = memory_reserve(table_bytes(&cutter->config));
+    if (!cutter->shelves) {
         free(cutter);
         return NULL;
     }
     size_t bucket_count = cutter->config.bucket_count;
-    cutter->flows = (struct flow *)(cutter->buckets + bucket_count);
+    cutter->flows = (struct flow *)(cutter->shelves + bucket_count * BUCKET_SHELVES);
     cutter->repairs = (struct repair *)(cutter->flows + bucket_count * FLOW_WAYS);
     return cutter;
 }
@@ -155,7 +154,7 @@ struct native_cutter *native_cutter_create(const struct source_config *config)
 void native_cutter_destroy(struct native_cutter *cutter)
 {
     if (cutter)
-        memory_release(cutter->buckets, table_bytes(&cutter->config));
+        memory_release(cutter->shelves, table_bytes(&cutter->config));
     free(cutter);
 }
 
@@ -177,7 +176,7 @@ static void tick(struct native_cutter *cutter)
     cutter->next_tick_ns = (cutter->clock_ns / SOURCE_TICK_NS + 1) * SOURCE_TICK_NS;
 }
 
-void native_cutter_advance(struct native_cutter *cutter, uint64_t now_ns)
+static __attribute__((noinline)) void leap(struct native_cutter *cutter, uint64_t now_ns)
 {
     bool set_back = now_ns < cutter->clock_ns && cutter->clock_ns - now_ns > TIME_DISORDER_NS;
     if (now_ns > cutter->clock_ns || set_back)
@@ -188,21 +187,33 @@ void native_cutter_advance(struct native_cutter *cutter, uint64_t now_ns)
     }
 }
 
+void native_cutter_advance(struct native_cutter *cutter, uint64_t now_ns)
+{
+    if (now_ns >= cutter->clock_ns && now_ns < cutter->next_tick_ns)
+        cutter->clock_ns = now_ns;
+    else
+        leap(cutter, now_ns);
+}
+
 void native_cutter_packet(struct native_cutter *cutter, const struct packet *packet)
 {
     native_cutter_advance(cutter, packet->time_ns);
-    const struct link *link = find_link(packet->link_type);
-    struct reader frame = {packet->bytes, packet->captured};
-    if (!link || !reader_has(frame, 0, link->header_size)) {
-        cutter->work.count[CUT_UNPARSED_PACKETS]++;
-        return;
+    uint32_t layer = LAYER_ETHERNET;
+    uint32_t offset = 0;
+    if (packet->link_type != DLT_EN10MB) {
+        const struct link *link = find_link(packet->link_type);
+        struct reader frame = {packet->bytes, packet->captured};
+        if (!link || !reader_has(frame, 0, link->header_size)) {
+            cutter->work.count[CUT_UNPARSED_PACKETS]++;
+            return;
+        }
+        layer =
+            link->layer ? link->layer : __builtin_bswap16(reader_le16(frame, link->ethertype_at));
+        offset = link->header_size;
     }
-    uint32_t layer = link->layer;
-    if (!layer)
-        layer = __builtin_bswap16(reader_le16(frame, link->ethertype_at));
     cutter->bytes = packet->bytes;
     cutter->packet_ns = packet->time_ns;
-    cut_packet(cutter, &cutter->work, layer, link->header_size, packet->captured,
+    cut_packet(cutter, &cutter->work, layer, offset, packet->captured,
                packet->length > packet->captured ? packet->length : packet->captured);
 }
 
