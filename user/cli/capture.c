@@ -1,10 +1,9 @@
 #include "cli/capture.h"
 
-#include <systemd/sd-daemon.h>
-
 #include "base/clock.h"
 #include "base/log.h"
 #include "run/loop.h"
+#include "run/readiness.h"
 #include "run/summary.h"
 #include "serve/feed.h"
 #include "serve/metrics.h"
@@ -191,7 +190,7 @@ static void print_files(size_t count, const char *what, const char *folder, cons
 static bool run_to_the_end(struct capture *capture, struct error *error)
 {
     const struct archive_settings *archive = &capture->settings->archive;
-    sd_notify(false, "READY=1");
+    readiness_announce();
     bool good = loop_run(&capture->loop, capture->source, error);
     pipeline_finish(capture->pipeline);
     struct archive_result result = archive_finish(capture->archive);

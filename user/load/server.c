@@ -10,7 +10,7 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "base/units.h"
-#include "load/curl.h"
+#include "load/libcurl.h"
 
 #define ANSWER_SIZE_MOST MEGABYTE
 #define QUOTED_BYTES_MOST 240
@@ -21,7 +21,6 @@
 struct server {
     const struct server_settings *settings;
     struct loop *loop;
-    struct curl curl;
     CURL *handle;
     struct curl_slist *plain_headers;
     struct curl_slist *gzip_headers;
@@ -78,38 +77,38 @@ static int must_stop(void *loop, curl_off_t to_get, curl_off_t got, curl_off_t t
 /* libcurl verifies the certificate and the host's name, and follows no redirect, by default. */
 static bool set_up_handle(struct server *server)
 {
-    const struct curl *curl = &server->curl;
     const struct credentials *credentials = &server->credentials;
     long timeout_ms = (long)MAX(server->settings->timeout_ns / NS_PER_MS, 1);
-    CURL *handle = server->handle = curl->easy_init();
+    CURL *handle = server->handle = libcurl.easy_init();
     /* Without these, libcurl would wait for leave to send, and call the body a form. */
     struct curl_slist **lists[] = {&server->plain_headers, &server->gzip_headers};
     for (size_t i = 0; i < COUNT_OF(lists); i++) {
-        *lists[i] = curl->slist_append(NULL, "Expect:");
-        if (!*lists[i] || !curl->slist_append(*lists[i], "Content-Type: application/octet-stream"))
+        *lists[i] = libcurl.slist_append(NULL, "Expect:");
+        if (!*lists[i] ||
+            !libcurl.slist_append(*lists[i], "Content-Type: application/octet-stream"))
             return false;
     }
-    if (!handle || !curl->slist_append(server->gzip_headers, "Content-Encoding: gzip"))
+    if (!handle || !libcurl.slist_append(server->gzip_headers, "Content-Encoding: gzip"))
         return false;
-    curl->easy_setopt(handle, CURLOPT_USERAGENT, "smbtrace/" SMBTRACE_VERSION);
-    curl->easy_setopt(handle, CURLOPT_ERRORBUFFER, server->curl_failure);
-    curl->easy_setopt(handle, CURLOPT_WRITEFUNCTION, take_answer);
-    curl->easy_setopt(handle, CURLOPT_WRITEDATA, &server->answer);
-    curl->easy_setopt(handle, CURLOPT_XFERINFOFUNCTION, must_stop);
-    curl->easy_setopt(handle, CURLOPT_XFERINFODATA, server->loop);
-    curl->easy_setopt(handle, CURLOPT_NOPROGRESS, 0L);
-    curl->easy_setopt(handle, CURLOPT_NOSIGNAL, 1L);
-    curl->easy_setopt(handle, CURLOPT_TIMEOUT_MS, timeout_ms);
-    curl->easy_setopt(handle, CURLOPT_CONNECTTIMEOUT_MS, MIN(timeout_ms, CONNECT_MS_MOST));
+    libcurl.easy_setopt(handle, CURLOPT_USERAGENT, "smbtrace/" SMBTRACE_VERSION);
+    libcurl.easy_setopt(handle, CURLOPT_ERRORBUFFER, server->curl_failure);
+    libcurl.easy_setopt(handle, CURLOPT_WRITEFUNCTION, take_answer);
+    libcurl.easy_setopt(handle, CURLOPT_WRITEDATA, &server->answer);
+    libcurl.easy_setopt(handle, CURLOPT_XFERINFOFUNCTION, must_stop);
+    libcurl.easy_setopt(handle, CURLOPT_XFERINFODATA, server->loop);
+    libcurl.easy_setopt(handle, CURLOPT_NOPROGRESS, 0L);
+    libcurl.easy_setopt(handle, CURLOPT_NOSIGNAL, 1L);
+    libcurl.easy_setopt(handle, CURLOPT_TIMEOUT_MS, timeout_ms);
+    libcurl.easy_setopt(handle, CURLOPT_CONNECTTIMEOUT_MS, MIN(timeout_ms, CONNECT_MS_MOST));
     if (server->settings->ca_path) {
-        curl->easy_setopt(handle, CURLOPT_CAINFO, server->settings->ca_path);
-        curl->easy_setopt(handle, CURLOPT_CAPATH, NULL);
+        libcurl.easy_setopt(handle, CURLOPT_CAINFO, server->settings->ca_path);
+        libcurl.easy_setopt(handle, CURLOPT_CAPATH, NULL);
     }
     if (!credentials->user[0] && !credentials->password[0])
         return true;
-    return !curl->easy_setopt(handle, CURLOPT_USERNAME,
-                              credentials->user[0] ? credentials->user : "default") &&
-           !curl->easy_setopt(handle, CURLOPT_PASSWORD, credentials->password);
+    return !libcurl.easy_setopt(handle, CURLOPT_USERNAME,
+                                credentials->user[0] ? credentials->user : "default") &&
+           !libcurl.easy_setopt(handle, CURLOPT_PASSWORD, credentials->password);
 }
 
 struct server *server_open(const struct server_settings *settings, struct loop *loop,
@@ -122,7 +121,7 @@ struct server *server_open(const struct server_settings *settings, struct loop *
     server->settings = settings;
     server->loop = loop;
     if (!credentials_read(&server->credentials, settings->credentials_path, error) ||
-        !curl_open(&server->curl, error)) {
+        !libcurl_open(error)) {
         free(server);
         return NULL;
     }
@@ -139,9 +138,9 @@ void server_close(struct server *server)
 {
     if (!server)
         return;
-    server->curl.easy_cleanup(server->handle);
-    server->curl.slist_free_all(server->plain_headers);
-    server->curl.slist_free_all(server->gzip_headers);
+    libcurl.easy_cleanup(server->handle);
+    libcurl.slist_free_all(server->plain_headers);
+    libcurl.slist_free_all(server->gzip_headers);
     buffer_free(&server->answer);
     sodium_memzero(&server->credentials, sizeof server->credentials);
     free(server);
@@ -159,7 +158,7 @@ enum attempt server_fail(struct server *server, enum attempt result, const char 
 static enum attempt explain_transfer(struct server *server, const char *url, CURLcode code)
 {
     const char *cause =
-        server->curl_failure[0] ? server->curl_failure : server->curl.easy_strerror(code);
+        server->curl_failure[0] ? server->curl_failure : libcurl.easy_strerror(code);
     switch (code) {
     case CURLE_PEER_FAILED_VERIFICATION:
         return server_fail(server, ATTEMPT_FAILED,
@@ -213,9 +212,8 @@ static enum attempt explain_refusal(struct server *server, const char *url, long
 
 static char *full_url(struct server *server, const char *url, const struct statement *statement)
 {
-    const struct curl *curl = &server->curl;
     char *query =
-        curl->easy_escape(server->handle, statement->gzipped_rows ? statement->sql : "", 0);
+        libcurl.easy_escape(server->handle, statement->gzipped_rows ? statement->sql : "", 0);
     char *full = NULL;
     /* Otherwise an error could follow a status of 200. */
     if (query &&
@@ -224,39 +222,38 @@ static char *full_url(struct server *server, const char *url, const struct state
                  statement->id ? "&session_timeout=1&session_id=" : "",
                  statement->id ? statement->id : "", *query ? "&query=" : "", query) < 0)
         full = NULL;
-    curl->free(query);
+    libcurl.free(query);
     return full;
 }
 
 enum attempt server_run(struct server *server, struct statement statement)
 {
-    const struct curl *curl = &server->curl;
     const struct buffer *rows = statement.gzipped_rows;
     const char *url = server->settings->urls.urls[statement.url];
     char *full = full_url(server, url, &statement);
     if (!full)
         return server_fail(server, ATTEMPT_FAILED, "out of memory");
-    curl->easy_setopt(server->handle, CURLOPT_URL, full);
+    libcurl.easy_setopt(server->handle, CURLOPT_URL, full);
     free(full);
-    curl->easy_setopt(server->handle, CURLOPT_HTTPHEADER,
-                      rows ? server->gzip_headers : server->plain_headers);
-    curl->easy_setopt(server->handle, CURLOPT_POSTFIELDSIZE_LARGE,
-                      (curl_off_t)(rows ? rows->size : strlen(statement.sql)));
-    curl->easy_setopt(server->handle, CURLOPT_POSTFIELDS,
-                      rows ? (const char *)rows->bytes : statement.sql);
+    libcurl.easy_setopt(server->handle, CURLOPT_HTTPHEADER,
+                        rows ? server->gzip_headers : server->plain_headers);
+    libcurl.easy_setopt(server->handle, CURLOPT_POSTFIELDSIZE_LARGE,
+                        (curl_off_t)(rows ? rows->size : strlen(statement.sql)));
+    libcurl.easy_setopt(server->handle, CURLOPT_POSTFIELDS,
+                        rows ? (const char *)rows->bytes : statement.sql);
     /* On a connection that it reuses, libcurl would send again by itself after a break. */
-    curl->easy_setopt(server->handle, CURLOPT_FRESH_CONNECT, (long)(rows != NULL));
+    libcurl.easy_setopt(server->handle, CURLOPT_FRESH_CONNECT, (long)(rows != NULL));
     buffer_clear(&server->answer);
     server->curl_failure[0] = '\0';
     server->error_code = 0;
-    CURLcode code = curl->easy_perform(server->handle);
+    CURLcode code = libcurl.easy_perform(server->handle);
     buffer_put_byte(&server->answer, '\0');
     if (server->answer.failed)
         return server_fail(server, ATTEMPT_FAILED, "out of memory");
     if (code != CURLE_OK)
         return explain_transfer(server, url, code);
     long status = 0;
-    curl->easy_getinfo(server->handle, CURLINFO_RESPONSE_CODE, &status);
+    libcurl.easy_getinfo(server->handle, CURLINFO_RESPONSE_CODE, &status);
     return status == 200 ? ATTEMPT_DONE : explain_refusal(server, url, status);
 }
 

@@ -1,6 +1,5 @@
 #include "serve/metrics.h"
 
-#include <microhttpd.h>
 #include <pthread.h>
 #include <stdlib.h>
 #include <string.h>
@@ -8,6 +7,7 @@
 
 #include "base/clock.h"
 #include "base/memory.h"
+#include "serve/libmicrohttpd.h"
 #include "serve/metrics_page.h"
 
 #define PUBLISH_INTERVAL_NS (100 * NS_PER_MS)
@@ -39,6 +39,8 @@ struct metrics {
 
 struct metrics *metrics_open(const union metrics_address *address, struct error *error)
 {
+    if (!libmicrohttpd_open(error))
+        return NULL;
     struct metrics *metrics = memory_reserve(sizeof *metrics);
     if (!metrics) {
         error_set(error, "out of memory");
@@ -58,9 +60,9 @@ void metrics_close(struct metrics *metrics)
     if (!metrics)
         return;
     if (metrics->daemon)
-        MHD_stop_daemon(metrics->daemon);
+        libmicrohttpd.stop_daemon(metrics->daemon);
     if (metrics->page)
-        MHD_destroy_response(metrics->page);
+        libmicrohttpd.destroy_response(metrics->page);
     if (metrics->listener >= 0)
         close(metrics->listener);
     pthread_mutex_destroy(&metrics->lock);
@@ -84,14 +86,14 @@ static struct MHD_Response *current_page(struct metrics *metrics)
     if (!take_news(metrics) && metrics->page)
         return metrics->page;
     if (metrics->page)
-        MHD_destroy_response(metrics->page);
+        libmicrohttpd.destroy_response(metrics->page);
     size_t size;
     char *text = metrics_page(&metrics->shown, &metrics->identity, &size);
     metrics->page =
-        text ? MHD_create_response_from_buffer(size, text, MHD_RESPMEM_MUST_COPY) : NULL;
+        text ? libmicrohttpd.create_response_from_buffer(size, text, MHD_RESPMEM_MUST_COPY) : NULL;
     free(text);
     if (metrics->page)
-        MHD_add_response_header(metrics->page, MHD_HTTP_HEADER_CONTENT_TYPE, PAGE_TYPE);
+        libmicrohttpd.add_response_header(metrics->page, MHD_HTTP_HEADER_CONTENT_TYPE, PAGE_TYPE);
     return metrics->page;
 }
 
@@ -99,13 +101,13 @@ static enum MHD_Result refuse(struct MHD_Connection *connection, unsigned status
 {
     static char hint[] = "Only GET and HEAD of /metrics are served.\n";
     struct MHD_Response *response =
-        MHD_create_response_from_buffer(strlen(hint), hint, MHD_RESPMEM_PERSISTENT);
+        libmicrohttpd.create_response_from_buffer(strlen(hint), hint, MHD_RESPMEM_PERSISTENT);
     if (!response)
         return MHD_NO;
-    MHD_add_response_header(response, MHD_HTTP_HEADER_CONTENT_TYPE, "text/plain");
-    MHD_add_response_header(response, MHD_HTTP_HEADER_ALLOW, "GET, HEAD");
-    enum MHD_Result result = MHD_queue_response(connection, status, response);
-    MHD_destroy_response(response);
+    libmicrohttpd.add_response_header(response, MHD_HTTP_HEADER_CONTENT_TYPE, "text/plain");
+    libmicrohttpd.add_response_header(response, MHD_HTTP_HEADER_ALLOW, "GET, HEAD");
+    enum MHD_Result result = libmicrohttpd.queue_response(connection, status, response);
+    libmicrohttpd.destroy_response(response);
     return result;
 }
 
@@ -121,7 +123,7 @@ static enum MHD_Result answer(void *context, struct MHD_Connection *connection, 
     if (strcmp(method, MHD_HTTP_METHOD_GET) != 0 && strcmp(method, MHD_HTTP_METHOD_HEAD) != 0)
         return refuse(connection, MHD_HTTP_METHOD_NOT_ALLOWED);
     struct MHD_Response *page = current_page(context);
-    return page ? MHD_queue_response(connection, MHD_HTTP_OK, page) : MHD_NO;
+    return page ? libmicrohttpd.queue_response(connection, MHD_HTTP_OK, page) : MHD_NO;
 }
 
 bool metrics_start(struct metrics *metrics, const char *sensor, const char *key_id,
@@ -140,8 +142,9 @@ bool metrics_start(struct metrics *metrics, const char *sensor, const char *key_
         {MHD_OPTION_END, 0, NULL},
     };
     metrics->listener = -1;
-    metrics->daemon = MHD_start_daemon(MHD_USE_POLL_INTERNAL_THREAD | MHD_USE_ITC, 0, NULL, NULL,
-                                       answer, metrics, MHD_OPTION_ARRAY, options, MHD_OPTION_END);
+    metrics->daemon =
+        libmicrohttpd.start_daemon(MHD_USE_POLL_INTERNAL_THREAD | MHD_USE_ITC, 0, NULL, NULL,
+                                   answer, metrics, MHD_OPTION_ARRAY, options, MHD_OPTION_END);
     return metrics->daemon ||
            error_set(error, "cannot serve metrics: no thread, descriptor or memory was to be had");
 }

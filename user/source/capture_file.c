@@ -13,7 +13,7 @@ struct capture_file {
     FILE *stream;
     pcap_t *pcap; /* owns the stream */
     bool is_pcapng;
-    bool is_ordinary; /* then libpcap reads only the file's header */
+    bool is_ordinary; /* then libpcap reads at most the file's header */
     struct pcap_records records;
     int link_type;
     uint64_t packets;
@@ -46,7 +46,7 @@ static enum capture_file_result explain_end(const struct capture_file *file, con
         error_set(error, "%s: %scannot read this %s after %s packets (%s); %s", name,
                   file->is_ordinary ? "" : "libpcap ", file->is_pcapng ? "pcapng" : "pcap", packets,
                   complaint, remedy_for(file, complaint));
-    } else if (!file->pcap) {
+    } else if (!file->pcap && !file->is_ordinary) {
         error_set(error, "%s: is cut short inside its header; copy it again", name);
     } else if (is_cut || state == INPUT_CUT) {
         error_set(error, "%s: is cut short inside %s; the %s whole packets before that were read",
@@ -68,6 +68,37 @@ static enum capture_file_result explain_format(const struct capture_file *file, 
     return CAPTURE_FILE_FAILED;
 }
 
+/* Returns CAPTURE_FILE_PACKET if packets may follow. */
+static enum capture_file_result ask_libpcap(struct capture_file *file, struct reader header,
+                                            struct error *error)
+{
+    const char *name = input_name(file->input);
+    struct error cause;
+    if (!libpcap_open(&cause)) {
+        error_set(error, "%s: %s", name, cause.text);
+        return CAPTURE_FILE_FAILED;
+    }
+    file->stream = file->is_ordinary ? fmemopen((void *)header.bytes, header.size, "r")
+                                     : input_stream(file->input);
+    if (!file->stream) {
+        error_set(error, "%s: out of memory", name);
+        return CAPTURE_FILE_FAILED;
+    }
+    char complaint[PCAP_ERRBUF_SIZE] = "";
+    file->pcap = libpcap.fopen_offline_with_tstamp_precision(file->stream,
+                                                             PCAP_TSTAMP_PRECISION_NANO, complaint);
+    if (!file->pcap)
+        return explain_end(file, complaint, error);
+    file->link_type = libpcap.datalink(file->pcap);
+    if (native_cutter_knows_link(file->link_type))
+        return CAPTURE_FILE_PACKET;
+    error_set(error,
+              "%s: its link type %d (%s) is not supported; capture on an Ethernet interface, "
+              "or with 'tcpdump -i any'",
+              name, file->link_type, libpcap.datalink_val_to_description_or_dlt(file->link_type));
+    return CAPTURE_FILE_FAILED;
+}
+
 static enum capture_file_result start_reading(struct capture_file *file, struct packet *packet,
                                               struct error *error)
 {
@@ -77,25 +108,11 @@ static enum capture_file_result start_reading(struct capture_file *file, struct 
         return explain_format(file, error);
     struct reader header = input_peek(file->input, PCAP_FILE_HEADER_SIZE);
     file->is_ordinary = pcap_records_recognise(&file->records, header);
-    file->stream = file->is_ordinary ? fmemopen((void *)header.bytes, header.size, "r")
-                                     : input_stream(file->input);
-    if (!file->stream) {
-        error_set(error, "%s: out of memory", input_name(file->input));
-        return CAPTURE_FILE_FAILED;
-    }
-    char complaint[PCAP_ERRBUF_SIZE] = "";
-    file->pcap = pcap_fopen_offline_with_tstamp_precision(file->stream, PCAP_TSTAMP_PRECISION_NANO,
-                                                          complaint);
-    if (!file->pcap)
-        return explain_end(file, complaint, error);
-    file->link_type = pcap_datalink(file->pcap);
-    if (!native_cutter_knows_link(file->link_type)) {
-        error_set(error,
-                  "%s: its link type %d (%s) is not supported; capture on an Ethernet interface, "
-                  "or with 'tcpdump -i any'",
-                  input_name(file->input), file->link_type,
-                  pcap_datalink_val_to_description_or_dlt(file->link_type));
-        return CAPTURE_FILE_FAILED;
+    file->link_type = DLT_EN10MB;
+    if (!file->is_ordinary || !file->records.is_ethernet) {
+        enum capture_file_result result = ask_libpcap(file, header, error);
+        if (result != CAPTURE_FILE_PACKET)
+            return result;
     }
     if (file->is_ordinary)
         pcap_records_start(&file->records, file->input);
@@ -134,7 +151,7 @@ void capture_file_close(struct capture_file *file)
     if (!file)
         return;
     if (file->pcap)
-        pcap_close(file->pcap);
+        libpcap.close(file->pcap);
     else if (file->stream)
         fclose(file->stream);
     input_close(file->input);
@@ -153,11 +170,30 @@ enum capture_file_result capture_file_next(struct capture_file *file, struct pac
         }
         int result = pcap_packet_next(file->pcap, packet);
         if (result != 1)
-            return explain_end(file, result == PCAP_ERROR ? pcap_geterr(file->pcap) : NULL, error);
+            return explain_end(file, result == PCAP_ERROR ? libpcap.geterr(file->pcap) : NULL,
+                               error);
     } while (!packet->length);
     packet->link_type = file->link_type;
     file->packets++;
     return CAPTURE_FILE_PACKET;
+}
+
+enum capture_file_result capture_file_feed(struct capture_file *file, struct native_cutter *cutter,
+                                           struct packet *packet, uint64_t until_ns, size_t *most,
+                                           struct error *error)
+{
+    for (;;) {
+        native_cutter_packet(cutter, packet);
+        if (file->is_ordinary && pcap_records_take(&file->records, packet)) {
+            file->packets++;
+        } else {
+            enum capture_file_result result = capture_file_next(file, packet, error);
+            if (result != CAPTURE_FILE_PACKET)
+                return result;
+        }
+        if (!--*most || packet->time_ns >= until_ns)
+            return CAPTURE_FILE_PACKET;
+    }
 }
 
 bool capture_file_can_reopen(const struct capture_file *file)

@@ -27,4 +27,10 @@ void capture_file_close(struct capture_file *file);
 enum capture_file_result capture_file_next(struct capture_file *file, struct packet *packet,
                                            struct error *error);
 
+/* Cuts `packet`, which this file gave last, and those behind it from before `until_ns`. It counts
+ * `*most` down to 0 at the lowest, and leaves the next packet as capture_file_next() does. */
+enum capture_file_result capture_file_feed(struct capture_file *file, struct native_cutter *cutter,
+                                           struct packet *packet, uint64_t until_ns, size_t *most,
+                                           struct error *error);
+
 bool capture_file_can_reopen(const struct capture_file *file);

@@ -131,13 +131,25 @@ static void start_due_members(struct files *files)
     }
 }
 
-static void pass_earliest_packet(struct files *files)
+/* The time of the next packet that is not this member's. */
+static uint64_t turn_ends_ns(const struct files *files, const struct member *member)
+{
+    uint64_t end_ns = files->started < files->member_count
+                          ? files->members[files->started].next.time_ns
+                          : UINT64_MAX;
+    for (size_t i = 0; i < files->merged_count; i++)
+        if (files->merged[i] != member && files->merged[i]->next.time_ns < end_ns)
+            end_ns = files->merged[i]->next.time_ns;
+    return end_ns;
+}
+
+static void pass_earliest_packets(struct files *files, size_t *most)
 {
     size_t place = earliest_merged(files);
     struct member *member = files->merged[place];
-    native_cutter_packet(files->cutter, &member->next);
     struct error error;
-    enum capture_file_result result = capture_file_next(member->file, &member->next, &error);
+    enum capture_file_result result = capture_file_feed(member->file, files->cutter, &member->next,
+                                                        turn_ends_ns(files, member), most, &error);
     if (result == CAPTURE_FILE_PACKET)
         return;
     take_result(files, result, &error);
@@ -149,13 +161,13 @@ static void pass_earliest_packet(struct files *files)
 static enum source_state files_read(struct source *source, struct error *error)
 {
     struct files *files = (struct files *)source;
-    for (int i = 0; i < BATCH_PACKETS; i++) {
+    for (size_t left = BATCH_PACKETS; left;) {
         start_due_members(files);
         if (files->stopped || !files->merged_count) {
             *error = files->failure;
             return files->failed_count ? SOURCE_FAILED : SOURCE_ENDED;
         }
-        pass_earliest_packet(files);
+        pass_earliest_packets(files, &left);
     }
     return SOURCE_BUSY;
 }

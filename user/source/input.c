@@ -4,13 +4,15 @@
 #include <fcntl.h>
 #include <poll.h>
 #include <stdio_ext.h>
-#include <stdlib.h>
+#include <sys/param.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "base/memory.h"
 #include "source/decompressor.h"
 
 #define PACKED_BUFFER_SIZE (64 * 1024)
+#define READ_SIZE ((size_t)256 << 10)
 
 struct input {
     const char *name;
@@ -26,7 +28,9 @@ struct input {
     struct reader peeked;              /* not yet passed on to the stream */
     uint8_t head[INPUT_PEEK_MAX];
     uint8_t packed[PACKED_BUFFER_SIZE];
-    char buffer[INPUT_BUFFER_SIZE];
+    /* Reads go to the second half, since the kernel copies faster to the start of a cache line.
+     * What was left of the last one is put in front. */
+    _Alignas(CACHE_LINE) char buffer[2 * INPUT_BUFFER_SIZE];
 };
 
 static bool wait_until_readable(const struct input *input)
@@ -126,7 +130,7 @@ static bool open_file(struct input *input, const char *path, struct error *error
 
 struct input *input_open(const char *path, struct pipe_waiter waiter, struct error *error)
 {
-    struct input *input = calloc(1, sizeof *input);
+    struct input *input = memory_reserve(sizeof *input);
     if (!input) {
         error_set(error, "%s: out of memory", path);
         return NULL;
@@ -148,7 +152,7 @@ void input_close(struct input *input)
     if (input->fd >= 0)
         close(input->fd);
     decompressor_destroy(input->decompressor);
-    free(input);
+    memory_release(input, sizeof *input);
 }
 
 const char *input_name(const struct input *input)
@@ -189,7 +193,7 @@ FILE *input_stream(struct input *input)
 {
     FILE *stream = fopencookie(input, "r", (cookie_io_functions_t){.read = read_stream});
     if (stream) {
-        setvbuf(stream, input->buffer, _IOFBF, sizeof input->buffer);
+        setvbuf(stream, input->buffer, _IOFBF, READ_SIZE);
         __fsetlocking(stream, FSETLOCKING_BYCALLER);
     }
     return stream;
@@ -197,12 +201,14 @@ FILE *input_stream(struct input *input)
 
 struct reader input_refill(struct input *input, struct reader unread, size_t count)
 {
+    char *start = input->buffer + INPUT_BUFFER_SIZE - unread.size;
     size_t size = unread.size;
     if (size)
-        memmove(input->buffer, unread.bytes, size);
+        memmove(start, unread.bytes, size);
     for (size_t more = 1; more && size < count; size += more)
-        more = (size_t)read_stream(input, input->buffer + size, sizeof input->buffer - size);
-    return (struct reader){(const uint8_t *)input->buffer, size};
+        more = (size_t)read_stream(input, start + size,
+                                   MIN(READ_SIZE, INPUT_BUFFER_SIZE - (size - unread.size)));
+    return (struct reader){(const uint8_t *)start, size};
 }
 
 enum input_state input_state(const struct input *input)

@@ -8,7 +8,7 @@
 #include "source/source.h"
 
 #define INPUT_PEEK_MAX 512
-#define INPUT_BUFFER_SIZE (260 * 1024)
+#define INPUT_BUFFER_SIZE ((size_t)260 << 10)
 
 enum input_state {
     INPUT_GOOD,

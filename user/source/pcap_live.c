@@ -50,7 +50,7 @@ static void count_drops(struct pcap_live *live)
     for (size_t i = 0; i < live->port_count; i++) {
         struct port *port = &live->ports[i];
         struct pcap_stat stats;
-        if (port->broken || pcap_stats(port->pcap, &stats) != 0)
+        if (port->broken || libpcap.stats(port->pcap, &stats) != 0)
             continue;
         unsigned drops = stats.ps_drop + stats.ps_ifdrop;
         live->health->count[HEALTH_INTERFACE_DROPS] += drops - port->drops;
@@ -78,7 +78,7 @@ static void fetch(struct pcap_live *live, struct port *port)
     if (result < 0) {
         port->broken = live->failed = true;
         error_set(&live->failure, "%s: the capture broke off (%s); check it with 'ip link'",
-                  port->name, pcap_geterr(port->pcap));
+                  port->name, libpcap.geterr(port->pcap));
     }
 }
 
@@ -172,7 +172,7 @@ static void live_destroy(struct source *source)
     struct pcap_live *live = (struct pcap_live *)source;
     for (size_t i = 0; i < live->port_count; i++)
         if (live->ports[i].pcap)
-            pcap_close(live->ports[i].pcap);
+            libpcap.close(live->ports[i].pcap);
     if (live->cutter)
         native_cutter_destroy(live->cutter);
     if (source->fd >= 0)
@@ -194,43 +194,47 @@ static bool explain_activation(const struct port *port, int status, struct error
                          port->name);
     default:
         return error_set(error, "%s: libpcap cannot capture (%s: %s)", port->name,
-                         pcap_statustostr(status), pcap_geterr(port->pcap));
+                         libpcap.statustostr(status), libpcap.geterr(port->pcap));
     }
 }
 
 static bool open_port(struct port *port, size_t buffer_size, int epoll_fd, struct error *error)
 {
     char complaint[PCAP_ERRBUF_SIZE];
-    port->pcap = pcap_create(port->name, complaint);
+    port->pcap = libpcap.create(port->name, complaint);
     if (!port->pcap)
         return error_set(error, "%s: libpcap cannot capture (%s)", port->name, complaint);
-    pcap_set_snaplen(port->pcap, FULL_SNAP_LENGTH);
-    pcap_set_promisc(port->pcap, strcmp(port->name, "any") != 0);
-    pcap_set_timeout(port->pcap, BUFFER_TIMEOUT_MS);
-    pcap_set_buffer_size(port->pcap, (int)(buffer_size < INT_MAX / 2 ? buffer_size : INT_MAX / 2));
-    int status = pcap_set_tstamp_precision(port->pcap, PCAP_TSTAMP_PRECISION_NANO);
+    libpcap.set_snaplen(port->pcap, FULL_SNAP_LENGTH);
+    libpcap.set_promisc(port->pcap, strcmp(port->name, "any") != 0);
+    libpcap.set_timeout(port->pcap, BUFFER_TIMEOUT_MS);
+    libpcap.set_buffer_size(port->pcap,
+                            (int)(buffer_size < INT_MAX / 2 ? buffer_size : INT_MAX / 2));
+    int status = libpcap.set_tstamp_precision(port->pcap, PCAP_TSTAMP_PRECISION_NANO);
     if (status == 0)
-        status = pcap_activate(port->pcap);
+        status = libpcap.activate(port->pcap);
     if (status < 0)
         return explain_activation(port, status, error);
     if (status > 0)
-        log_warning("%s: %s (%s)", port->name, pcap_statustostr(status), pcap_geterr(port->pcap));
-    port->next.link_type = pcap_datalink(port->pcap);
+        log_warning("%s: %s (%s)", port->name, libpcap.statustostr(status),
+                    libpcap.geterr(port->pcap));
+    port->next.link_type = libpcap.datalink(port->pcap);
     if (!native_cutter_knows_link(port->next.link_type))
-        return error_set(error,
-                         "%s: its link type (%s) is not supported; use an Ethernet interface",
-                         port->name, pcap_datalink_val_to_description_or_dlt(port->next.link_type));
-    if (pcap_setnonblock(port->pcap, 1, complaint) != 0)
+        return error_set(
+            error, "%s: its link type (%s) is not supported; use an Ethernet interface", port->name,
+            libpcap.datalink_val_to_description_or_dlt(port->next.link_type));
+    if (libpcap.setnonblock(port->pcap, 1, complaint) != 0)
         return error_set(error, "%s: libpcap cannot capture (%s)", port->name, complaint);
     /* Edge-triggered, or packets that wait for another port's would keep the caller spinning. */
     struct epoll_event event = {.events = EPOLLIN | EPOLLET};
-    return epoll_ctl(epoll_fd, EPOLL_CTL_ADD, pcap_get_selectable_fd(port->pcap), &event) == 0 ||
+    return epoll_ctl(epoll_fd, EPOLL_CTL_ADD, libpcap.get_selectable_fd(port->pcap), &event) == 0 ||
            error_set(error, "%s: cannot wait for packets (%s)", port->name, strerror(errno));
 }
 
 struct source *source_open_pcap(const struct source_config *config, const struct live_config *live,
                                 struct error *error)
 {
+    if (!libpcap_open(error))
+        return NULL;
     error_set(error, "out of memory; lower --max-memory");
     struct pcap_live *capture = calloc(1, sizeof *capture);
     if (!capture)

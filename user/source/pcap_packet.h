@@ -1,17 +1,16 @@
 /* What reading files and capturing live through libpcap have in common. */
 #pragma once
 
-#include <pcap/pcap.h>
-
 #include "base/clock.h"
+#include "source/libpcap.h"
 #include "source/native_cutter.h"
 
-/* Sets all but the link type, and returns what pcap_next_ex() does. The handle must have
+/* Sets all but the link type, and returns what libpcap.next_ex() does. The handle must have
  * nanosecond precision. The bytes are valid until the handle's next packet. */
 static inline int pcap_packet_next(pcap_t *pcap, struct packet *packet)
 {
     struct pcap_pkthdr *header;
-    int result = pcap_next_ex(pcap, &header, &packet->bytes);
+    int result = libpcap.next_ex(pcap, &header, &packet->bytes);
     if (result != 1)
         return result;
     /* libpcap reads a pcap file's unsigned seconds as signed, which turns negative in 2038. */

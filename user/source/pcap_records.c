@@ -7,6 +7,7 @@
 #define MAGIC_NANOSECONDS 0xA1B23C4D
 #define VERSION_2_4 0x00040002
 #define VERSION_2_4_SWAPPED 0x04000200
+#define LINKTYPE_ETHERNET 1
 #define RECORD_HEADER_SIZE 16
 #define CAPTURED_MOST 262144 /* as in libpcap */
 
@@ -24,6 +25,7 @@ bool pcap_records_recognise(struct pcap_records *records, struct reader file_hea
     *records = (struct pcap_records){.swapped = version == VERSION_2_4_SWAPPED};
     uint32_t magic = word_at(records, file_header, 0);
     records->ns_per_tick = magic == MAGIC_MICROSECONDS ? 1000 : 1;
+    records->is_ethernet = word_at(records, file_header, 20) == LINKTYPE_ETHERNET;
     return file_header.size >= PCAP_FILE_HEADER_SIZE &&
            (version == VERSION_2_4 || records->swapped) &&
            (magic == MAGIC_MICROSECONDS || magic == MAGIC_NANOSECONDS);
@@ -45,6 +47,37 @@ static bool has_bytes(struct pcap_records *records, struct input *input, size_t 
     return false;
 }
 
+/* The whole record is in the buffer. */
+static inline void take_record(struct pcap_records *records, uint32_t captured,
+                               struct packet *packet)
+{
+    struct reader header = {records->unread.bytes, RECORD_HEADER_SIZE};
+    uint32_t length = word_at(records, header, 12);
+    uint64_t time_ns = word_at(records, header, 0) * NS_PER_SECOND +
+                       (uint64_t)word_at(records, header, 4) * records->ns_per_tick;
+    records->unread.bytes += RECORD_HEADER_SIZE + captured;
+    records->unread.size -= RECORD_HEADER_SIZE + captured;
+    /* The next packet's headers, while this one is cut. */
+    __builtin_prefetch(records->unread.bytes);
+    __builtin_prefetch(records->unread.bytes + CACHE_LINE);
+    packet->time_ns = time_ns;
+    packet->captured = captured;
+    packet->length = length > captured ? length : captured;
+    packet->bytes = header.bytes + RECORD_HEADER_SIZE;
+}
+
+bool pcap_records_take(struct pcap_records *records, struct packet *packet)
+{
+    struct reader record = records->unread;
+    if (record.size < RECORD_HEADER_SIZE)
+        return false;
+    uint32_t captured = word_at(records, record, 8);
+    if (!captured || captured > CAPTURED_MOST || record.size - RECORD_HEADER_SIZE < captured)
+        return false;
+    take_record(records, captured, packet);
+    return true;
+}
+
 bool pcap_records_next(struct pcap_records *records, struct input *input, struct packet *packet)
 {
     if (!has_bytes(records, input, RECORD_HEADER_SIZE))
@@ -56,16 +89,6 @@ bool pcap_records_next(struct pcap_records *records, struct input *input, struct
     }
     if (!has_bytes(records, input, RECORD_HEADER_SIZE + captured))
         return false;
-    struct reader record = records->unread;
-    uint32_t length = word_at(records, record, 12);
-    packet->time_ns = word_at(records, record, 0) * NS_PER_SECOND +
-                      (uint64_t)word_at(records, record, 4) * records->ns_per_tick;
-    packet->captured = captured;
-    packet->length = length > captured ? length : captured;
-    packet->bytes = record.bytes + RECORD_HEADER_SIZE;
-    records->unread = reader_from(record, RECORD_HEADER_SIZE + captured);
-    /* The next packet's headers, while this one is cut. */
-    __builtin_prefetch(records->unread.bytes);
-    __builtin_prefetch(records->unread.bytes + CACHE_LINE);
+    take_record(records, captured, packet);
     return true;
 }

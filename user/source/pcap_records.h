@@ -11,6 +11,7 @@ struct pcap_records {
     struct reader unread; /* of the input's buffer */
     uint32_t ns_per_tick;
     bool swapped;
+    bool is_ethernet;
     const char *complaint; /* NULL after a clean end */
     bool cut;
 };
@@ -23,3 +24,6 @@ void pcap_records_start(struct pcap_records *records, struct input *input);
 
 /* Sets all but the link type. The bytes are valid until the next call. */
 bool pcap_records_next(struct pcap_records *records, struct input *input, struct packet *packet);
+
+/* The same, if the next record is sound, not empty, and in the buffer already. */
+bool pcap_records_take(struct pcap_records *records, struct packet *packet);
