@@ -37,7 +37,7 @@ struct archive {
     struct windows *windows;
     struct writer writer;
     bool running;
-    bool may_wait;
+    bool finishing;
 
     struct job *job; /* being filled */
     size_t job_rows;
@@ -95,15 +95,26 @@ static void send_job(struct archive *archive, enum job_kind kind, struct job *ne
     job->has_time = archive->has_time;
     job->progress = archive->progress;
     job->progress.health = *archive->feed.health;
-    queue_send(archive->writer.queue, job);
+    if (archive->feed.live)
+        queue_send(archive->writer.queue, job);
+    else
+        writer_do(&archive->writer, job);
     archive->job = next;
     archive->job_rows = 0;
+}
+
+/* Files wait for the disk anyway, and a thread's wake-ups would cost more than it saves. So there
+ * the one job is done at once, and filled again. */
+static struct job *next_job(struct archive *archive)
+{
+    return archive->feed.live ? queue_borrow(archive->writer.queue, archive->finishing)
+                              : archive->job;
 }
 
 /* When the queue is full, the job stays and goes with a later call. */
 static bool try_to_send(struct archive *archive, enum job_kind kind)
 {
-    struct job *next = queue_borrow(archive->writer.queue, archive->may_wait);
+    struct job *next = next_job(archive);
     if (next)
         send_job(archive, kind, next);
     return next;
@@ -171,7 +182,7 @@ static void checkpoint_if_due(struct archive *archive)
     if (has_news(archive))
         archive->checkpoints_owed = 1 + (archive->feed.live ? SETTLING_CHECKPOINTS : 0);
     if (archive->checkpoints_owed || archive->job_rows || archive->writer.in_trouble) {
-        struct job *next = queue_borrow(archive->writer.queue, archive->may_wait);
+        struct job *next = next_job(archive);
         if (!next)
             return;
         windows_visit_open(archive->windows, take_open_window);
@@ -233,8 +244,11 @@ void archive_tick(struct archive *archive, uint64_t now_ns)
 
 void archive_idle(struct archive *archive)
 {
-    if (archive->running)
-        checkpoint_if_due(archive);
+    if (!archive->running)
+        return;
+    checkpoint_if_due(archive);
+    if (!archive->feed.live)
+        writer_apply_limits(&archive->writer);
 }
 
 static bool create_trace_writer(struct archive *archive, uint64_t run)
@@ -270,8 +284,7 @@ static size_t queue_length(const struct archive *archive)
     size_t rows = archive->job_rows_most ? archive->job_rows_most : JOB_ROWS_MOST;
     size_t length =
         budget_bytes(archive->feed.max_memory, BUDGET_TRACE_QUEUE) / (rows * ROW_MEMORY);
-    /* Files wait for the disk, so a longer queue would only take memory. */
-    return archive->feed.live && length > QUEUE_LEAST ? length : QUEUE_LEAST;
+    return !archive->feed.live ? 1 : length > QUEUE_LEAST ? length : QUEUE_LEAST;
 }
 
 static bool create_parts(struct archive *archive)
@@ -307,14 +320,15 @@ bool archive_start(struct archive *archive, const struct archive_feed *feed, str
                     "not match the new ones; give that --key, or another --out",
                     archive->layout.folder, other, feed->key_id);
     archive->feed = *feed;
-    archive->may_wait = !feed->live;
     archive->dumps =
         (struct dump_writer){archive->layout.sensor, feed->key_id, feed->reveal, feed->names};
     if (!create_parts(archive))
         return error_set(error, "out of memory; lower --max-memory");
     archive->job = queue_borrow(archive->writer.queue, true);
     archive->checkpoint_due_ns = clock_ns(CLOCK_MONOTONIC) + CHECKPOINT_INTERVAL_NS;
-    int failure = pthread_create(&archive->writer.thread, NULL, writer_run, &archive->writer);
+    int failure = feed->live
+                      ? pthread_create(&archive->writer.thread, NULL, writer_run, &archive->writer)
+                      : 0;
     archive->running = !failure;
     return !failure || error_set(error, "cannot start the writer: %s", strerror(failure));
 }
@@ -329,12 +343,13 @@ static void send_and_wait(struct archive *archive, enum job_kind kind)
 /* In three steps, so that the last dump and the last trace file both count what was lost before. */
 struct archive_result archive_finish(struct archive *archive)
 {
-    archive->may_wait = true;
+    archive->finishing = true;
     send_and_wait(archive, JOB_DRAIN);
     windows_finish(archive->windows);
     send_and_wait(archive, JOB_ROWS);
     send_and_wait(archive, JOB_FINISH);
-    pthread_join(archive->writer.thread, NULL);
+    if (archive->feed.live)
+        pthread_join(archive->writer.thread, NULL);
     archive->running = false;
     struct archive_result result = {.left_work = archive->writer.left_work};
     memcpy(result.files, archive->writer.work.published, sizeof result.files);

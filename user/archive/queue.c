@@ -21,7 +21,7 @@ static void drop_texts(struct dump_text *dumps, size_t *count)
         free((void *)dumps[--*count].json.bytes);
 }
 
-static void empty(struct job *job)
+void job_empty(struct job *job)
 {
     drop_texts(job->closed, &job->closed_count);
     drop_texts(job->open, &job->open_count);
@@ -56,7 +56,7 @@ void queue_destroy(struct queue *queue)
     if (!queue)
         return;
     for (struct job *job = queue->jobs; job < queue->jobs + queue->length; job++) {
-        empty(job);
+        job_empty(job);
         if (job->rows)
             trace_batch_destroy(job->rows);
     }
@@ -114,7 +114,6 @@ struct job *queue_receive(struct queue *queue)
 
 void queue_give_back(struct queue *queue, struct job *job)
 {
-    empty(job);
     pthread_mutex_lock(&queue->mutex);
     job->next = queue->unused;
     queue->unused = job;

@@ -27,6 +27,8 @@ struct job {
     struct job *next;
 };
 
+void job_empty(struct job *job);
+
 struct queue;
 
 /* `rows` in a job is 0 without a trace. NULL when memory is refused. */
@@ -40,4 +42,6 @@ void queue_wait_until_done(struct queue *queue);
 
 /* For the writer. NULL after a second without a job. */
 struct job *queue_receive(struct queue *queue);
+
+/* The job must be empty. */
 void queue_give_back(struct queue *queue, struct job *job);

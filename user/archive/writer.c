@@ -79,10 +79,20 @@ static void do_job(struct writer *writer, const struct job *job)
         finish(writer);
 }
 
-static void apply_limits(struct writer *writer)
+void writer_apply_limits(struct writer *writer)
 {
     retention_apply(writer->work.retention,
                     writer->trace ? trace_writer_disk_size(writer->trace) : 0);
+}
+
+void writer_do(struct writer *writer, struct job *job)
+{
+    if (job->has_time)
+        retention_set_time(writer->work.retention, job->progress.from_ns);
+    writer_apply_limits(writer);
+    do_job(writer, job);
+    writer_apply_limits(writer);
+    job_empty(job);
 }
 
 void *writer_run(void *context)
@@ -90,14 +100,12 @@ void *writer_run(void *context)
     struct writer *writer = context;
     for (bool finished = false; !finished;) {
         struct job *job = queue_receive(writer->queue);
-        if (job && job->has_time)
-            retention_set_time(writer->work.retention, job->progress.from_ns);
-        apply_limits(writer);
-        if (!job)
+        if (!job) {
+            writer_apply_limits(writer);
             continue;
-        do_job(writer, job);
-        apply_limits(writer);
+        }
         finished = job->kind == JOB_FINISH;
+        writer_do(writer, job);
         queue_give_back(writer->queue, job);
     }
     return NULL;

@@ -1,4 +1,4 @@
-/* The thread that does the jobs: all of the archive's disk I/O while a capture runs. */
+/* Does the jobs: all of the archive's disk I/O while a capture runs. Live, it has a thread. */
 #pragma once
 
 #include <pthread.h>
@@ -19,6 +19,10 @@ struct writer {
     _Atomic uint64_t lost_ops;
     _Atomic uint64_t lost_windows;
 };
+
+/* Leaves the job empty. */
+void writer_do(struct writer *writer, struct job *job);
+void writer_apply_limits(struct writer *writer);
 
 /* For pthread_create(). It ends with a JOB_FINISH. */
 void *writer_run(void *context);
