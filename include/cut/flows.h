@@ -98,6 +98,7 @@ CUT_INLINE __u64 slot_of(__u64 way)
 CUT_INLINE __u64 likely_slot(const struct shelf *shelf, __u32 tag)
 {
     __u64 slot = 0;
+#pragma GCC unroll 4
     for (__u64 other = 1; other < SHELF_WAYS; other++) {
         __u64 difference = shelf->tags[other] ^ tag;
         CUT_OPAQUE(difference);

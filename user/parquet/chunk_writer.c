@@ -5,13 +5,10 @@
 
 #include "base/key_set.h"
 #include "base/memory.h"
+#include "parquet/hex_page.h"
 #include "parquet/packing.h"
 
 #define ZSTD_LEVEL 1
-/* Each token in a dictionary repeats a length field and, by chance, a few digits. Such matches cost
- * time and save nothing. */
-#define DICTIONARY_MATCH_LEAST 7
-#define DICTIONARY_HASH_BITS 8
 
 /* Numbers get a dictionary while at most every second one is new, judged in steps. */
 #define DICTIONARY_STEP 4096
@@ -162,11 +159,14 @@ static void choose_encoding(struct chunk_writer *writer, struct chunk *chunk)
             fill_dictionary(writer, chunk) ? ENCODING_RLE_DICTIONARY : ENCODING_DELTA_BINARY_PACKED;
 }
 
-static void bound_numbers(struct chunk_writer *writer, const struct chunk *chunk,
-                          const uint64_t *numbers, size_t count)
+struct range {
+    uint64_t least;
+    uint64_t greatest;
+};
+
+/* `sign` is the top bit for numbers that are ordered as signed ones, and otherwise 0. */
+static struct range range_of(const uint64_t *numbers, size_t count, uint64_t sign)
 {
-    /* Timestamps are ordered as signed numbers. */
-    uint64_t sign = chunk->column->type == PARQUET_TIMESTAMP ? UINT64_C(1) << 63 : 0;
     uint64_t least = UINT64_MAX;
     uint64_t greatest = 0;
     for (size_t i = 0; i < count; i++) {
@@ -174,8 +174,16 @@ static void bound_numbers(struct chunk_writer *writer, const struct chunk *chunk
         least = number < least ? number : least;
         greatest = number > greatest ? number : greatest;
     }
-    buffer_put_little(&writer->least, least ^ sign, number_size(chunk));
-    buffer_put_little(&writer->greatest, greatest ^ sign, number_size(chunk));
+    return (struct range){least ^ sign, greatest ^ sign};
+}
+
+static void bound_numbers(struct chunk_writer *writer, const struct chunk *chunk,
+                          const uint64_t *numbers, size_t count)
+{
+    bool is_signed = chunk->column->type == PARQUET_TIMESTAMP;
+    struct range range = range_of(numbers, count, (uint64_t)is_signed << 63);
+    buffer_put_little(&writer->least, range.least, number_size(chunk));
+    buffer_put_little(&writer->greatest, range.greatest, number_size(chunk));
 }
 
 static int compare_text(struct reader text, const struct buffer *bound)
@@ -193,32 +201,40 @@ static void set_bound(struct buffer *bound, struct reader text)
     buffer_put(bound, text.bytes, text.size);
 }
 
-/* Compresses writer->page, puts it behind its header, and empties it. */
-static void finish_page(struct chunk_writer *writer, struct chunk *chunk, enum page_type type,
-                        struct buffer *out)
+/* Moves writer->page to writer->compressed, and returns its former size. */
+static size_t compress_page(struct chunk_writer *writer)
 {
     struct buffer *page = &writer->page;
-    size_t capacity = ZSTD_compressBound(page->size);
-    buffer_clear(&writer->compressed);
+    size_t raw_size = page->size;
+    size_t capacity = ZSTD_compressBound(raw_size);
     uint8_t *room = buffer_room(&writer->compressed, capacity);
-    size_t size = 0;
-    bool of_tokens = type == PAGE_DICTIONARY && chunk->values->is_random;
-    ZSTD_CCtx_setParameter(writer->zstd, ZSTD_c_compressionLevel, ZSTD_LEVEL);
-    ZSTD_CCtx_setParameter(writer->zstd, ZSTD_c_minMatch, of_tokens ? DICTIONARY_MATCH_LEAST : 0);
-    ZSTD_CCtx_setParameter(writer->zstd, ZSTD_c_hashLog, of_tokens ? DICTIONARY_HASH_BITS : 0);
-    if (room && !page->failed)
-        size = ZSTD_compress2(writer->zstd, room, capacity, page->bytes, page->size);
-    if (!size || ZSTD_isError(size)) {
+    size_t size = room && !page->failed ? ZSTD_compressCCtx(writer->zstd, room, capacity,
+                                                            page->bytes, raw_size, ZSTD_LEVEL)
+                                        : 0;
+    if (!size || ZSTD_isError(size))
+        writer->compressed.failed = true;
+    else
+        writer->compressed.size = size;
+    buffer_clear(page);
+    return raw_size;
+}
+
+/* Puts writer->compressed behind its header, and empties it. */
+static void put_page(struct chunk_writer *writer, struct chunk *chunk, enum page_type type,
+                     size_t raw_size, struct buffer *out)
+{
+    struct reader stored = buffer_contents(&writer->compressed);
+    buffer_clear(&writer->compressed);
+    if (!stored.bytes) {
         out->failed = true;
-        buffer_clear(page);
         return;
     }
     size_t start = out->size;
     struct thrift_writer header = {.out = out};
     thrift_put_i32(&header, HEADER_TYPE, type);
-    thrift_put_i32(&header, HEADER_RAW_SIZE, (int32_t)page->size);
-    thrift_put_i32(&header, HEADER_STORED_SIZE, (int32_t)size);
-    thrift_put_i32(&header, HEADER_CRC, (int32_t)parquet_checksum((struct reader){room, size}));
+    thrift_put_i32(&header, HEADER_RAW_SIZE, (int32_t)raw_size);
+    thrift_put_i32(&header, HEADER_STORED_SIZE, (int32_t)stored.size);
+    thrift_put_i32(&header, HEADER_CRC, (int32_t)parquet_checksum(stored));
     if (type == PAGE_DICTIONARY) {
         thrift_begin(&header, HEADER_DICTIONARY);
         thrift_put_i32(&header, PAGE_VALUES, (int32_t)writer->dictionary.count);
@@ -232,9 +248,8 @@ static void finish_page(struct chunk_writer *writer, struct chunk *chunk, enum p
     }
     thrift_end(&header);
     thrift_end(&header);
-    chunk->raw_size += out->size - start + page->size;
-    buffer_put(out, room, size);
-    buffer_clear(page);
+    chunk->raw_size += out->size - start + raw_size;
+    buffer_put(out, stored.bytes, stored.size);
 }
 
 static void put_dictionary(struct chunk_writer *writer, const struct chunk *chunk)
@@ -259,6 +274,30 @@ static void put_dictionary(struct chunk_writer *writer, const struct chunk *chun
         if (!i || compare_text(text, &writer->greatest) > 0)
             set_bound(&writer->greatest, text);
     }
+}
+
+/* False, and nothing is put, unless the dictionary is a large one of hexadecimal numbers. */
+static bool put_hex_dictionary(struct chunk_writer *writer, const struct parquet_values *values)
+{
+    const struct key_set *dictionary = &writer->dictionary;
+    if (!values->hex_from || dictionary->count < HEX_PAGE_LEAST)
+        return false;
+    struct range range = range_of(dictionary->keys, dictionary->count, 0);
+    if (range.least < values->hex_from)
+        return false;
+    set_bound(&writer->least, values->text(values->context, range.least));
+    set_bound(&writer->greatest, values->text(values->context, range.greatest));
+    hex_page_put(&writer->compressed, dictionary->keys, dictionary->count);
+    return true;
+}
+
+/* Into writer->compressed. Returns the size before compression. */
+static size_t compress_dictionary(struct chunk_writer *writer, const struct chunk *chunk)
+{
+    if (put_hex_dictionary(writer, chunk->values))
+        return writer->dictionary.count * HEX_PAGE_ENTRY_SIZE;
+    put_dictionary(writer, chunk);
+    return compress_page(writer);
 }
 
 /* The definition levels, behind their length. It starts the page. */
@@ -358,15 +397,14 @@ void chunk_write(struct chunk_writer *writer, const struct parquet_column *colum
     buffer_clear(&writer->greatest);
     choose_encoding(writer, &chunk);
     chunk.offset = target->offset + target->pages->size;
-    if (chunk.encoding == ENCODING_RLE_DICTIONARY) {
-        put_dictionary(writer, &chunk);
-        finish_page(writer, &chunk, PAGE_DICTIONARY, target->pages);
-    }
+    if (chunk.encoding == ENCODING_RLE_DICTIONARY)
+        put_page(writer, &chunk, PAGE_DICTIONARY, compress_dictionary(writer, &chunk),
+                 target->pages);
     chunk.data_offset = target->offset + target->pages->size;
     put_presence(&writer->page, &chunk);
     if (values->count)
         put_values(writer, &chunk);
-    finish_page(writer, &chunk, PAGE_DATA, target->pages);
+    put_page(writer, &chunk, PAGE_DATA, compress_page(writer), target->pages);
     put_metadata(writer, &chunk, target);
     target->raw_size += chunk.raw_size;
 }

@@ -18,7 +18,7 @@ struct parquet_values {
     /* The UTF-8 of a key in a text column, valid until the next call. */
     struct reader (*text)(void *context, uint64_t key);
     void *context;
-    bool is_random; /* the texts are tokens */
+    uint64_t hex_from; /* unless 0: from this key on, a text is its key in 16 hexadecimal digits */
 };
 
 struct parquet_pair {

@@ -29,7 +29,7 @@ struct trace_batch {
     size_t value_bytes;
     uint8_t *columns[OP_FIELD_COUNT];
     uint8_t *end[OP_FIELD_COUNT];
-    uint8_t value_size[OP_FIELD_COUNT];
+    size_t value_size[OP_FIELD_COUNT];
     uint64_t revealed; /* a bit for each field */
     struct key_set named;
     size_t name_bytes;
@@ -161,8 +161,10 @@ bool trace_batch_add(struct trace_batch *batch, const struct op *op, struct name
         return false;
     uint64_t known = op->known & TRACE_ALL_FIELDS;
     batch->known[batch->rows++] = known;
-    for (uint64_t left = known; left; left &= left - 1) {
-        unsigned field = (unsigned)__builtin_ctzll(left);
+#pragma GCC unroll 64
+    for (unsigned field = 0; field < OP_FIELD_COUNT; field++) {
+        if (!(known >> field & 1))
+            continue;
         uint8_t *at = batch->end[field];
         batch->end[field] = at + batch->value_size[field];
         memcpy(at, &op->value[field], sizeof(uint64_t));

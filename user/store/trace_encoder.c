@@ -86,7 +86,7 @@ static void add_field(struct trace_encoder *encoder, const struct trace_batch *b
     struct parquet_values values = trace_batch_values(batch, field);
     values.present = encoder->present[field];
     values.text = spell;
-    values.is_random = field_info[field].type == FIELD_TOKEN;
+    values.hex_from = field_info[field].type == FIELD_TOKEN ? TOKEN_LEAST : 0;
     values.context = &speller;
     if (revealed && field_info[field].token_kind == TOKEN_EXT) {
         /* An extension in clear has no token. */
