@@ -5,6 +5,7 @@
 #include "base/memory.h"
 
 #define FIRST_BITS 10
+#define SLOTS_WIPED_FOR_A_SEARCH 64 /* in the same time */
 
 static size_t slot_bytes(size_t limit)
 {
@@ -40,9 +41,13 @@ void key_set_grow(struct key_set *set)
         *key_set_slot(set, set->keys[number]) = (uint32_t)number + 1;
 }
 
-/* Newest first, so that the way to each key is still whole. */
 void key_set_clear(struct key_set *set)
 {
+    if (set->count > set->slot_mask / SLOTS_WIPED_FOR_A_SEARCH) {
+        memset(set->slots, 0, (set->slot_mask + 1) * sizeof *set->slots);
+        set->count = 0;
+    }
+    /* Newest first, so that the way to each key is still whole. */
     for (; set->count; set->count--)
         *key_set_slot(set, set->keys[set->count - 1]) = 0;
 }

@@ -1,6 +1,7 @@
 #include "parquet/chunk_writer.h"
 
 #include <stdlib.h>
+#include <sys/param.h>
 #include <zstd.h>
 
 #include "base/key_set.h"
@@ -12,6 +13,8 @@
 
 /* Numbers get a dictionary while at most every second one is new, judged in steps. */
 #define DICTIONARY_STEP 4096
+/* Times and counters give themselves away sooner: next to none of this many is a repeat. */
+#define DICTIONARY_GLANCE 512
 
 /* Longer texts would swell the footer, so their chunk goes without bounds. */
 #define BOUND_SIZE_MAX 256
@@ -117,10 +120,12 @@ static bool fill_dictionary(struct chunk_writer *writer, const struct chunk *chu
     struct key_set dictionary = writer->dictionary;
     bool pays = true;
     for (size_t done = 0; pays && done < count;) {
-        size_t end = count - done > DICTIONARY_STEP ? done + DICTIONARY_STEP : count;
+        size_t end = MIN(count, done ? done + DICTIONARY_STEP : DICTIONARY_GLANCE);
         for (; done < end; done++)
             writer->indexes[done] = key_set_add(&dictionary, chunk->numbers[done]);
-        pays = needed || dictionary.count <= done / 2;
+        pays =
+            needed || dictionary.count <=
+                          (done == DICTIONARY_GLANCE && done < count ? done - done / 16 : done / 2);
     }
     writer->dictionary = dictionary;
     return pays;

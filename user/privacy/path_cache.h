@@ -11,7 +11,8 @@
 
 struct cached_path {
     uint64_t scope;
-    uint16_t size; /* 0 in an empty entry */
+    uint16_t size;
+    bool is_used;
     bool utf16;
     bool dfs;
     struct path_tokens tokens;
@@ -23,13 +24,13 @@ struct path_cache {
     struct cached_path entries[1 << PATH_CACHE_BITS];
 };
 
-/* NULL for a path that is empty, too long or cut. */
+/* NULL for a path that is too long or cut. */
 static inline struct cached_path *path_cache_place(struct path_cache *cache, uint64_t scope,
                                                    struct wire_name path)
 {
     const uint64_t spread = UINT64_C(0x9E3779B97F4A7C15);
     size_t size = path.text.size;
-    if (!size || size > PATH_CACHE_NAME_BYTES || path.full_size > size)
+    if (size > PATH_CACHE_NAME_BYTES || path.full_size > size)
         return NULL;
     uint64_t hash = scope;
     for (size_t at = 0; at + sizeof hash < size; at += sizeof hash)
@@ -42,17 +43,20 @@ static inline struct cached_path *path_cache_place(struct path_cache *cache, uin
 static inline bool path_cache_holds(const struct cached_path *place, uint64_t scope,
                                     struct wire_name path, bool dfs)
 {
-    return place->scope == scope && place->size == path.text.size && place->utf16 == path.utf16 &&
-           place->dfs == dfs && memcmp(place->bytes, path.text.bytes, path.text.size) == 0;
+    return place->is_used && place->scope == scope && place->size == path.text.size &&
+           place->utf16 == path.utf16 && place->dfs == dfs &&
+           (!place->size || memcmp(place->bytes, path.text.bytes, place->size) == 0);
 }
 
 static inline void path_cache_keep(struct cached_path *place, uint64_t scope, struct wire_name path,
                                    bool dfs, struct path_tokens tokens)
 {
+    place->is_used = true;
     place->scope = scope;
     place->size = (uint16_t)path.text.size;
     place->utf16 = path.utf16;
     place->dfs = dfs;
     place->tokens = tokens;
-    memcpy(place->bytes, path.text.bytes, path.text.size);
+    if (place->size)
+        memcpy(place->bytes, path.text.bytes, path.text.size);
 }

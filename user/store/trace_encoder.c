@@ -9,7 +9,7 @@ struct trace_encoder {
     struct parquet_writer *writer;
     struct parquet_column columns[COLUMNS_MAX];
     char token_columns[OP_FIELD_COUNT][TRACE_COLUMN_NAME_SIZE];
-    uint64_t present[OP_FIELD_COUNT][PARQUET_WORDS(TRACE_GROUP_ROWS)];
+    uint64_t present[OP_FIELD_COUNT * PARQUET_WORDS(TRACE_GROUP_ROWS)]; /* field after field */
     uint64_t tokens[TRACE_GROUP_ROWS];
 };
 
@@ -76,23 +76,24 @@ static struct reader spell_constant(void *context, uint64_t value)
 static void add_field(struct trace_encoder *encoder, const struct trace_batch *batch,
                       enum op_field field)
 {
+    uint64_t *present = encoder->present + field * PARQUET_WORDS(trace_batch_rows(batch));
     bool revealed = field_is_revealed(field, encoder->reveal);
     if (revealed) {
         struct parquet_values names = trace_batch_names(batch, field);
-        names.present = encoder->present[field];
+        names.present = present;
         parquet_writer_add(encoder->writer, &names);
     }
     struct speller speller = {.field = field};
     struct parquet_values values = trace_batch_values(batch, field);
-    values.present = encoder->present[field];
+    values.present = present;
     values.text = spell;
     values.hex_from = field_info[field].type == FIELD_TOKEN ? TOKEN_LEAST : 0;
     values.context = &speller;
     if (revealed && field_info[field].token_kind == TOKEN_EXT) {
         /* An extension in clear has no token. */
         values.values = memcpy(encoder->tokens, values.values, values.count * sizeof(uint64_t));
-        values.count = trace_drop_values(encoder->present[field], trace_batch_rows(batch),
-                                         encoder->tokens, 0, TOKEN_LEAST - 1);
+        values.count = trace_drop_values(present, trace_batch_rows(batch), encoder->tokens, 0,
+                                         TOKEN_LEAST - 1);
     }
     parquet_writer_add(encoder->writer, &values);
 }
@@ -114,7 +115,7 @@ struct reader trace_encoder_group(struct trace_encoder *encoder, const struct tr
                (rows - row < 64 ? rows - row : 64) * sizeof *words);
         trace_transpose(words);
         for (enum op_field field = 0; field < OP_FIELD_COUNT; field++)
-            encoder->present[field][row / 64] = words[field];
+            encoder->present[field * PARQUET_WORDS(rows) + row / 64] = words[field];
     }
     parquet_writer_begin_group(encoder->writer, rows);
     for (enum op_field field = 0; field < OP_FIELD_COUNT; field++)

@@ -34,26 +34,13 @@ void assembler_release(struct assembler *assembler)
         pool_release(&assembler->pools[i]);
 }
 
-static uint32_t offset_in_frame(const struct slice *slice)
-{
-    return slice->seq - (slice->frame_end - slice->frame_length);
-}
-
-static struct message message_of(const struct slice *slice)
-{
-    return (struct message){.head = {(const uint8_t *)(slice + 1), slice->length},
-                            .offset = offset_in_frame(slice),
-                            .kind = slice->kind};
-}
-
 static void note_progress(struct placed_frame *placed, const struct slice *slice)
 {
     placed->end = slice->frame_end;
     placed->frame.length = slice->frame_length;
     placed->frame.last_ns = slice->time_ns;
     placed->frame.packets = slice->packets;
-    placed->frame.end_seen =
-        (slice->flags & (SLICE_FRAME_END | SLICE_END_UNSEEN)) == SLICE_FRAME_END;
+    placed->frame.end_seen = assembly_shows_end(slice);
     /* Without its last segment, the ack belongs to a later frame. */
     if (!(slice->flags & SLICE_END_UNSEEN))
         placed->ack = slice->ack;
@@ -61,22 +48,17 @@ static void note_progress(struct placed_frame *placed, const struct slice *slice
 
 static void place(struct placed_frame *placed, struct message *first, const struct slice *slice)
 {
-    *placed = (struct placed_frame){
-        .frame = {.messages = first,
-                  .first_ns = slice->time_ns,
-                  .direction = slice->flags & SLICE_TO_CLIENT ? TO_CLIENT : TO_SERVER,
-                  .datagram = slice->flags & SLICE_DATAGRAM,
-                  .guessed = slice->flags & SLICE_GUESSED},
-        .last_message = first,
-        .message_count = 1,
-        .ack = slice->ack,
-    };
-    note_progress(placed, slice);
+    placed->frame = assembly_frame(first, slice);
+    placed->next = NULL;
+    placed->last_message = first;
+    placed->message_count = 1;
+    placed->end = slice->frame_end;
+    placed->ack = slice->ack;
 }
 
 void assembly_view(struct placed_frame *placed, struct message *message, const struct slice *slice)
 {
-    *message = message_of(slice);
+    *message = assembly_message(slice);
     place(placed, message, slice);
 }
 
@@ -106,7 +88,7 @@ static struct block *copy_message(struct assembler *assembler, const struct slic
     struct block *block = take_block(
         assembler, slice->head_length > slice->length ? slice->head_length : slice->length);
     if (block) {
-        block->message = message_of(slice);
+        block->message = assembly_message(slice);
         block->message.head.bytes = memcpy(block->bytes, slice + 1, slice->length);
     }
     return block;
@@ -126,7 +108,7 @@ static bool extend_head(struct assembler *assembler, struct block *block, const 
 {
     struct reader *head = &block->message.head;
     uint32_t offset = slice->flags & SLICE_PLACED ? slice->head_offset
-                                                  : offset_in_frame(slice) - block->message.offset;
+                                                  : assembly_offset(slice) - block->message.offset;
     if (offset != head->size)
         return true;
     struct block *holder = block->spill ? block->spill : block;

@@ -21,6 +21,37 @@ struct assembler {
     struct pool pools[ASSEMBLY_SIZE_CLASSES];
 };
 
+static inline uint32_t assembly_offset(const struct slice *slice)
+{
+    return slice->seq - (slice->frame_end - slice->frame_length);
+}
+
+static inline bool assembly_shows_end(const struct slice *slice)
+{
+    return (slice->flags & (SLICE_FRAME_END | SLICE_END_UNSEEN)) == SLICE_FRAME_END;
+}
+
+/* What a slice begins, as far as it holds it. */
+static inline struct message assembly_message(const struct slice *slice)
+{
+    return (struct message){.head = {(const uint8_t *)(slice + 1), slice->length},
+                            .offset = assembly_offset(slice),
+                            .kind = slice->kind};
+}
+
+static inline struct frame assembly_frame(struct message *first, const struct slice *slice)
+{
+    return (struct frame){.messages = first,
+                          .first_ns = slice->time_ns,
+                          .last_ns = slice->time_ns,
+                          .length = slice->frame_length,
+                          .packets = slice->packets,
+                          .direction = slice->flags & SLICE_TO_CLIENT ? TO_CLIENT : TO_SERVER,
+                          .datagram = slice->flags & SLICE_DATAGRAM,
+                          .end_seen = assembly_shows_end(slice),
+                          .guessed = slice->flags & SLICE_GUESSED};
+}
+
 bool assembler_init(struct assembler *assembler, size_t bytes);
 void assembler_release(struct assembler *assembler);
 

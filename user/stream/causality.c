@@ -55,6 +55,28 @@ void causality_deliver(struct delivery *delivery, struct exchange *exchange,
     delivery->sink.frame(delivery->sink.context, &exchange->connection, &placed->frame);
 }
 
+static bool is_calm(const struct half *half)
+{
+    return half->started && !half->finished && !half->building && !half->waiting;
+}
+
+bool causality_pass(struct delivery *delivery, struct exchange *exchange, const struct slice *slice)
+{
+    const unsigned whole = SLICE_FRAME_START | SLICE_MESSAGE_START | SLICE_FRAME_END;
+    enum direction direction = slice->flags & SLICE_TO_CLIENT ? TO_CLIENT : TO_SERVER;
+    struct half *half = &exchange->half[direction];
+    const struct half *other = &exchange->half[!direction];
+    if ((slice->flags & ~SLICE_TO_CLIENT) != whole || !is_calm(half) || !is_calm(other) ||
+        seq_before(other->delivered, slice->ack) ||
+        half->delivered != slice->frame_end - slice->frame_length - LENGTH_FIELD)
+        return false;
+    half->delivered = slice->frame_end;
+    struct message message = assembly_message(slice);
+    struct frame frame = assembly_frame(&message, slice);
+    delivery->sink.frame(delivery->sink.context, &exchange->connection, &frame);
+    return true;
+}
+
 void causality_complete(struct exchange *exchange, enum direction direction, uint64_t now_ns)
 {
     struct half *half = &exchange->half[direction];

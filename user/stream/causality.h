@@ -28,6 +28,11 @@ struct delivery {
 bool causality_is_due(const struct exchange *exchange, const struct placed_frame *placed);
 bool causality_has_waiting(const struct exchange *exchange);
 
+/* The usual case in short: delivers the slice's frame, if it is whole, nothing else is under way,
+ * and nothing is missing before it. Otherwise it returns false. */
+bool causality_pass(struct delivery *delivery, struct exchange *exchange,
+                    const struct slice *slice);
+
 /* Delivers a frame at once, without freeing it. */
 void causality_deliver(struct delivery *delivery, struct exchange *exchange,
                        const struct placed_frame *placed);

@@ -154,16 +154,22 @@ static struct entry *open_connection(struct stream *stream, const struct slice *
     return entry;
 }
 
-/* NULL for a slice that continues or ends a connection that is not known. */
-static struct entry *connection_of(struct stream *stream, const struct slice *slice,
-                                   enum direction direction)
+static struct entry *find_connection(struct stream *stream, const struct slice *slice)
 {
-    struct entry *entry = stream->recent;
-    if (!entry || stream->recent_id != id_of(slice)) {
-        entry = table_find(stream->connections, key_of(slice));
-        if (entry)
-            table_touch(stream->connections, entry, stream->now_ns);
-    }
+    if (stream->recent && stream->recent_id == id_of(slice))
+        return stream->recent;
+    struct entry *entry = table_find(stream->connections, key_of(slice));
+    if (entry)
+        table_touch(stream->connections, entry, stream->now_ns);
+    stream->recent_id = id_of(slice);
+    return stream->recent = entry;
+}
+
+/* `entry` is the one found, or NULL. So is the result, for a slice that continues or ends a
+ * connection that is not known. */
+static struct entry *connection_of(struct stream *stream, struct entry *entry,
+                                   const struct slice *slice, enum direction direction)
+{
     if (entry && (slice->flags & SLICE_OPEN) &&
         (entry->exchange.half[direction].started || entry->closing)) {
         close_connection(stream, entry);
@@ -171,9 +177,7 @@ static struct entry *connection_of(struct stream *stream, const struct slice *sl
     }
     if (!entry && (slice->flags & (SLICE_OPEN | SLICE_FRAME_START)))
         entry = open_connection(stream, slice);
-    stream->recent = entry;
-    stream->recent_id = id_of(slice);
-    return entry;
+    return stream->recent = entry;
 }
 
 /* Makes room, if it must, by ending the longest waits. */
@@ -239,10 +243,11 @@ static void take_frame_slice(struct stream *stream, struct entry *entry, enum di
         complete(stream, entry, direction, late);
 }
 
-void stream_slice(struct stream *stream, const struct slice *slice)
+static __attribute__((noinline)) void take_slice(struct stream *stream, struct entry *found,
+                                                 const struct slice *slice)
 {
     enum direction direction = slice->flags & SLICE_TO_CLIENT ? TO_CLIENT : TO_SERVER;
-    struct entry *entry = connection_of(stream, slice, direction);
+    struct entry *entry = connection_of(stream, found, slice, direction);
     if (!entry)
         return;
     struct half *half = &entry->exchange.half[direction];
@@ -268,6 +273,13 @@ void stream_slice(struct stream *stream, const struct slice *slice)
         timer_stop(stream->waiting, &entry->waiting);
     else if (progressed || !entry->waiting)
         timer_restart(stream, stream->waiting, entry, &entry->waiting);
+}
+
+void stream_slice(struct stream *stream, const struct slice *slice)
+{
+    struct entry *entry = find_connection(stream, slice);
+    if (!entry || entry->closing || !causality_pass(&stream->delivery, &entry->exchange, slice))
+        take_slice(stream, entry, slice);
 }
 
 void stream_tick(struct stream *stream, uint64_t now_ns)

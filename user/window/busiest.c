@@ -75,7 +75,7 @@ static void evict_the_light(struct busiest *busiest)
     }
 }
 
-static uint16_t admit(struct busiest *busiest, uint64_t token)
+static __attribute__((noinline)) uint16_t admit(struct busiest *busiest, uint64_t token)
 {
     if (busiest->used == BUSIEST_LIMIT)
         evict_the_light(busiest);
@@ -86,8 +86,8 @@ static uint16_t admit(struct busiest *busiest, uint64_t token)
     return *index_of(busiest, token) = (uint16_t)busiest->used;
 }
 
-struct busiest_entry *busiest_add(struct busiest *busiest, uint64_t token, uint64_t count,
-                                  uint64_t bytes)
+inline struct busiest_entry *busiest_add(struct busiest *busiest, uint64_t token, uint64_t count,
+                                         uint64_t bytes)
 {
     uint16_t place = *index_of(busiest, token);
     if (!place)

@@ -103,8 +103,9 @@ static void add_to_lists(struct window *window, const struct op *op, size_t list
     uint64_t write_bytes = op_is(op, OP_CLASS, CLASS_WRITE) ? bytes : 0;
     bool opens = op_is(op, OP_CLASS, CLASS_CREATE);
     bool failed = op_is(op, OP_ERROR, true);
-    for (size_t list = 0; list < list_count; list++) {
-        if (!op_has(op, list_keys[list]))
+#pragma GCC unroll 8
+    for (size_t list = 0; list < COUNT_OF(list_keys); list++) {
+        if (list >= list_count || !op_has(op, list_keys[list]))
             continue;
         struct busiest_entry *entry =
             busiest_add(&window->lists[list], op->value[list_keys[list]], 1, bytes);

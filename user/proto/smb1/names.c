@@ -5,14 +5,29 @@ static unsigned unit_at(struct reader text, size_t at, bool utf16)
     return utf16 ? reader_le16(text, at) : reader_u8(text, at);
 }
 
+/* Of the first UTF-16 NUL from `at` on, or of the last whole unit's end. Four units at a time. */
+static size_t utf16_end(struct reader text, size_t at)
+{
+    const uint64_t each_unit = UINT64_C(0x0001000100010001);
+    for (; reader_has(text, at, sizeof each_unit); at += sizeof each_unit) {
+        uint64_t units = reader_le64(text, at);
+        uint64_t zeros = (units - each_unit) & ~units & each_unit << 15;
+        if (zeros)
+            return at + (size_t)__builtin_ctzll(zeros) / 16 * 2;
+    }
+    while (reader_le16(text, at))
+        at += 2;
+    return at;
+}
+
 struct wire_name smb1_string(struct smb1_area area, size_t *at, bool utf16)
 {
     size_t unit = utf16 ? 2 : 1;
     size_t start = *at + (utf16 && (*at + area.odd) % 2);
-    size_t end = start;
+    size_t end = utf16 ? utf16_end(area.seen, start) : start;
 
-    while (reader_has(area.seen, end, unit) && unit_at(area.seen, end, utf16))
-        end += unit;
+    while (!utf16 && reader_u8(area.seen, end))
+        end++;
     *at = end + unit;
     bool cut = !reader_has(area.seen, end, unit) && area.seen.size < area.size;
     return (struct wire_name){reader_range(area.seen, start, end - start),
