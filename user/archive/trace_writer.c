@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <stdlib.h>
+#include <sys/param.h>
 #include <unistd.h>
 
 #include "archive/disk.h"
@@ -34,9 +35,11 @@ struct trace_writer {
     uint64_t filed_until_ns;
     uint64_t sequence;
     uint64_t groups_of_run;
+    size_t group_rows; /* at which the present group is full */
     uint64_t retry_ns;
     int failure; /* the errno of the last group, if it could not be written */
     bool rotation_due;
+    bool was_busy;
 
     int fd;
     uint64_t id;
@@ -53,13 +56,14 @@ struct trace_writer *trace_writer_create(const struct trace_writer_config *confi
     if (!writer)
         return NULL;
     unsigned reveal = config->info.reveal;
+    size_t rows_most = config->starts_small ? SMALL_GROUP_ROWS : TRACE_GROUP_ROWS;
     *writer = (struct trace_writer){
         .config = *config,
         .work = work,
         .encoder = trace_encoder_create(reveal),
         .journal_encoder = trace_encoder_create(reveal),
-        .group =
-            trace_batch_create(reveal, config->starts_small ? SMALL_GROUP_ROWS : TRACE_GROUP_ROWS),
+        .group = trace_batch_create(reveal, rows_most),
+        .group_rows = MIN(rows_most, config->group_rows),
         .journal = JOURNAL_EMPTY,
         .fd = -1,
     };
@@ -153,6 +157,11 @@ static bool append_group(struct trace_writer *writer)
     return false;
 }
 
+static bool is_small(const struct trace_writer *writer)
+{
+    return writer->group_rows < writer->config.group_rows;
+}
+
 static void grow_group(struct trace_writer *writer)
 {
     struct trace_batch *larger = trace_batch_create(writer->config.info.reveal, TRACE_GROUP_ROWS);
@@ -160,7 +169,7 @@ static void grow_group(struct trace_writer *writer)
         return;
     trace_batch_destroy(writer->group);
     writer->group = larger;
-    writer->config.starts_small = false;
+    writer->group_rows = writer->config.group_rows;
 }
 
 static bool write_group(struct trace_writer *writer)
@@ -179,7 +188,7 @@ static bool write_group(struct trace_writer *writer)
     writer->failure = 0;
     trace_batch_clear(writer->group);
     journal_leave(&writer->journal);
-    if (writer->config.starts_small && writer->groups_of_run >= SMALL_GROUPS)
+    if (is_small(writer) && writer->groups_of_run >= SMALL_GROUPS)
         grow_group(writer);
     return true;
 }
@@ -220,9 +229,7 @@ static bool close_file(struct trace_writer *writer)
 
 static bool is_group_full(const struct trace_writer *writer)
 {
-    size_t rows = trace_batch_rows(writer->group);
-    return rows >= writer->config.group_rows ||
-           (writer->config.starts_small && rows >= SMALL_GROUP_ROWS);
+    return trace_batch_rows(writer->group) >= writer->group_rows;
 }
 
 static bool is_group_due(const struct trace_writer *writer)
@@ -234,10 +241,11 @@ static bool is_group_due(const struct trace_writer *writer)
 static size_t gather(struct trace_writer *writer, const struct trace_batch *rows)
 {
     size_t taken = 0;
-    if (writer->config.starts_small && writer->config.group_rows >= SMALL_GROUP_ROWS &&
-        !writer->groups_of_run && !trace_batch_rows(writer->group) &&
-        trace_batch_rows(rows) >= BUSY_ROWS)
+    if (is_small(writer) && !writer->was_busy && trace_batch_rows(rows) >= BUSY_ROWS) {
+        writer->was_busy = true;
         trace_batch_expect_to_fill(writer->group);
+        memory_widen_heap();
+    }
     if (is_group_full(writer) && !write_group(writer))
         return 0;
     do

@@ -1,5 +1,6 @@
 #include "base/memory.h"
 
+#include <malloc.h>
 #include <sodium.h>
 #include <sys/mman.h>
 
@@ -19,6 +20,23 @@ void memory_release(void *memory, size_t size)
 void memory_prefer_huge_pages(void *memory, size_t size)
 {
     madvise(memory, size, MADV_HUGEPAGE);
+}
+
+void memory_widen_heap(void)
+{
+    /* Never touched. It keeps later blocks out of the small pages before the huge one. */
+    static char *volatile filler;
+    if (filler || !mallopt(M_MMAP_THRESHOLD, 4 * HUGE_PAGE) ||
+        !mallopt(M_TRIM_THRESHOLD, 4 * HUGE_PAGE))
+        return;
+    char *block = malloc(2 * HUGE_PAGE);
+    if (!block)
+        return;
+    size_t lead = HUGE_PAGE - (uintptr_t)block % HUGE_PAGE;
+    memory_prefer_huge_pages(block + lead, HUGE_PAGE);
+    filler = realloc(block, lead);
+    if (!filler)
+        filler = block;
 }
 
 void memory_randomize(void *memory, size_t size)

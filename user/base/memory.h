@@ -14,5 +14,8 @@ void memory_release(void *memory, size_t size);
 /* Only a hint, for memory that will be touched all over. */
 void memory_prefer_huge_pages(void *memory, size_t size);
 
+/* Lets the next 2 MB of malloc() come from one huge page, in place of hundreds of faults. */
+void memory_widen_heap(void);
+
 /* Unpredictable bytes, for the seeds of hash tables. */
 void memory_randomize(void *memory, size_t size);

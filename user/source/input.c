@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <poll.h>
+#include <stdatomic.h>
 #include <stdio_ext.h>
 #include <sys/param.h>
 #include <sys/stat.h>
@@ -13,6 +14,11 @@
 
 #define PACKED_BUFFER_SIZE (64 * 1024)
 #define READ_SIZE ((size_t)256 << 10)
+/* A long file is read in larger steps, into a huge page. */
+#define BULK_READ_SIZE (3 * MEGABYTE / 2)
+#define REFILLS_BEFORE_BULK 16
+
+_Static_assert(INPUT_BUFFER_SIZE + BULK_READ_SIZE <= HUGE_PAGE, "a read must fit");
 
 struct input {
     const char *name;
@@ -28,10 +34,12 @@ struct input {
     struct reader peeked;              /* not yet passed on to the stream */
     uint8_t head[INPUT_PEEK_MAX];
     uint8_t packed[PACKED_BUFFER_SIZE];
-    /* Reads go to the second half, since the kernel copies faster to the start of a cache line.
-     * What was left of the last one is put in front. */
+    uint64_t refills;
+    char *bulk; /* in place of `buffer` */
     _Alignas(CACHE_LINE) char buffer[2 * INPUT_BUFFER_SIZE];
 };
+
+static atomic_bool bulk_is_taken;
 
 static bool wait_until_readable(const struct input *input)
 {
@@ -152,6 +160,9 @@ void input_close(struct input *input)
     if (input->fd >= 0)
         close(input->fd);
     decompressor_destroy(input->decompressor);
+    memory_release(input->bulk, HUGE_PAGE);
+    if (input->bulk)
+        bulk_is_taken = false;
     memory_release(input, sizeof *input);
 }
 
@@ -199,16 +210,31 @@ FILE *input_stream(struct input *input)
     return stream;
 }
 
+/* Many files may be open at once, so only one of them gets this memory. */
+static void try_for_bulk(struct input *input)
+{
+    if (atomic_exchange(&bulk_is_taken, true))
+        return;
+    input->bulk = memory_reserve(HUGE_PAGE);
+    if (input->bulk)
+        memory_prefer_huge_pages(input->bulk, HUGE_PAGE);
+    else
+        bulk_is_taken = false;
+}
+
+/* The kernel copies faster to the start of a cache line, so what is unread goes in front of one. */
 struct reader input_refill(struct input *input, struct reader unread, size_t count)
 {
-    char *start = input->buffer + INPUT_BUFFER_SIZE - unread.size;
-    size_t size = unread.size;
-    if (size)
-        memmove(start, unread.bytes, size);
-    for (size_t more = 1; more && size < count; size += more)
-        more = (size_t)read_stream(input, start + size,
-                                   MIN(READ_SIZE, INPUT_BUFFER_SIZE - (size - unread.size)));
-    return (struct reader){(const uint8_t *)start, size};
+    if (++input->refills % REFILLS_BEFORE_BULK == 0 && input->is_regular && !input->decompressor)
+        try_for_bulk(input);
+    char *fresh = (input->bulk ? input->bulk : input->buffer) + INPUT_BUFFER_SIZE;
+    size_t room = input->bulk ? BULK_READ_SIZE : MAX(READ_SIZE, count);
+    if (unread.size)
+        memmove(fresh - unread.size, unread.bytes, unread.size);
+    size_t size = 0;
+    for (size_t more = 1; more && unread.size + size < count; size += more)
+        more = (size_t)read_stream(input, fresh + size, room - size);
+    return (struct reader){(const uint8_t *)fresh - unread.size, unread.size + size};
 }
 
 enum input_state input_state(const struct input *input)
