@@ -5,6 +5,7 @@ DRIVER_OBJECTS := $(BUILD)/release/tools/bench/driver.o \
 
 .PHONY: bench bench-programs
 bench-programs e2e: $(BENCH_PROGRAMS)
+bench-programs: $(BUILD)/bench/read
 
 bench:
 	@tools/install-deps bench
@@ -19,7 +20,7 @@ $(BUILD)/release/tools/bench/%.o: SOURCE_FLAGS += -Itests
 $(BUILD)/release/tests/%.o: SOURCE_FLAGS += -Itests
 $(BUILD)/release/tools/bench/driver.o tidy/tools/bench/driver.c: $(BUILD)/generated/drive.skel.h
 
-$(BENCH_PROGRAMS): $(BUILD)/bench/%: $(BUILD)/release/tools/bench/%.o $(DRIVER_OBJECTS) \
-		$(BUILD)/release/libsmbtrace.a
+$(BENCH_PROGRAMS) $(BUILD)/bench/read: $(BUILD)/bench/%: $(BUILD)/release/tools/bench/%.o \
+		$(DRIVER_OBJECTS) $(BUILD)/release/libsmbtrace.a
 	@mkdir -p $(@D)
 	$(CC) $(CFLAGS) $(LDFLAGS) $^ $(LDLIBS) -o $@
