@@ -3,6 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/inlining.h"
 #include "base/memory.h"
 
 #define FIRST_BUCKETS 256
@@ -122,7 +123,7 @@ static void chain_into_bucket(struct table *table, struct node *node)
 }
 
 /* The buckets grow with the entries, so that a table with few of them stays in the cache. */
-static void double_buckets(struct table *table)
+static APART void double_buckets(struct table *table)
 {
     table->bucket_mask = table->bucket_mask * 2 + 1;
     memset(table->buckets, 0, (table->bucket_mask + 1) * sizeof *table->buckets);

@@ -6,6 +6,7 @@
 #include <stdlib.h>
 
 #include "base/budget.h"
+#include "base/inlining.h"
 #include "base/log.h"
 #include "privacy/extensions.h"
 #include "privacy/names.h"
@@ -232,8 +233,8 @@ static size_t append_folded(struct privacy *privacy, size_t size, struct spellin
     return size + spelling_fold(name, privacy->unicode, privacy->folded + size);
 }
 
-static struct path_tokens hash_path(struct privacy *privacy, uint64_t scope, struct wire_name path,
-                                    bool dfs)
+static APART struct path_tokens hash_path(struct privacy *privacy, uint64_t scope,
+                                          struct wire_name path, bool dfs)
 {
     size_t missing;
     struct spelling name = spelling_read(path, privacy->units, &missing);

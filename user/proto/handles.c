@@ -1,5 +1,6 @@
 #include "proto/handles.h"
 
+#include "base/inlining.h"
 #include "base/memory.h"
 
 #define DELETES (INTENT_DELETE | INTENT_DELETE_ON_CLOSE)
@@ -38,7 +39,7 @@ static bool alias_is_live(const struct alias *alias)
 }
 
 /* Removes the alias, and returns its handle if that is still open. */
-static struct handle *take_alias(struct decoder *decoder, struct table_key key)
+static APART struct handle *take_alias(struct decoder *decoder, struct table_key key)
 {
     struct alias *alias = table_find(decoder->aliases, key);
     if (!alias)
@@ -48,7 +49,8 @@ static struct handle *take_alias(struct decoder *decoder, struct table_key key)
     return handle;
 }
 
-static void put_alias(const struct context *context, struct table_key key, struct handle *handle)
+static APART void put_alias(const struct context *context, struct table_key key,
+                            struct handle *handle)
 {
     struct decoder *decoder = context->decoder;
     take_alias(decoder, key);
@@ -70,7 +72,8 @@ static void set_lease_path(struct lease *lease, const struct handle *handle)
     lease->depth = handle->depth;
 }
 
-static void hold_lease(const struct context *context, const struct handle *handle, uint64_t share)
+static APART void hold_lease(const struct context *context, const struct handle *handle,
+                             uint64_t share)
 {
     struct table *leases = context->decoder->leases;
     struct lease *lease = table_find(leases, lease_key(handle->lease));
@@ -210,8 +213,8 @@ static struct handle opened_by(const struct request *request)
 }
 
 /* Moves the earlier open of a durable reconnect into `opened`, if it was seen. */
-static void resume(const struct context *context, struct request *request, uint64_t persistent,
-                   struct handle *opened)
+static APART void resume(const struct context *context, struct request *request,
+                         uint64_t persistent, struct handle *opened)
 {
     struct decoder *decoder = context->decoder;
     struct handle *earlier = take_alias(decoder, durable_key(context->link->scope, persistent));
@@ -273,8 +276,8 @@ void handles_open(const struct context *context, struct request *request, struct
 }
 
 /* A file can be marked several times, through one open or many, but it is deleted once. */
-static void mark_deleted(const struct context *context, struct request *request,
-                         struct handle *handle)
+static APART void mark_deleted(const struct context *context, struct request *request,
+                               struct handle *handle)
 {
     struct op *op = &request->op;
     bool marked = handle && handle->deletes;
@@ -295,8 +298,8 @@ static void mark_deleted(const struct context *context, struct request *request,
 }
 
 /* Clearing the disposition leaves an open's own delete-on-close standing. */
-static void unmark_deleted(const struct context *context, struct request *request,
-                           struct handle *handle)
+static APART void unmark_deleted(const struct context *context, struct request *request,
+                                 struct handle *handle)
 {
     if (handle && !handle->deletes && handle->file) {
         const struct alias *alias =
@@ -314,8 +317,8 @@ static void unmark_deleted(const struct context *context, struct request *reques
     op_set(&request->op, OP_DELETE, false);
 }
 
-static void rename_handle(const struct context *context, const struct request *request,
-                          struct handle *handle)
+static APART void rename_handle(const struct context *context, const struct request *request,
+                                struct handle *handle)
 {
     handle->file = op_get_or(&request->op, OP_RENAME_TO, 0);
     handle->dir = request->new_dir;

@@ -1,5 +1,6 @@
 #include "proto/requests.h"
 
+#include "base/inlining.h"
 #include "op/commands.h"
 
 static uint64_t elapsed(uint64_t from_ns, uint64_t to_ns)
@@ -74,7 +75,7 @@ static void discard(struct decoder *decoder, struct request *request)
     table_remove(decoder->requests, request);
 }
 
-void requests_give_up(struct decoder *decoder, struct request *request, uint64_t now_ns)
+APART void requests_give_up(struct decoder *decoder, struct request *request, uint64_t now_ns)
 {
     if (request->standing == REQUEST_ANNOUNCED) {
         uint64_t time_ns = request->op.value[OP_TIME];

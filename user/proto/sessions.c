@@ -1,5 +1,6 @@
 #include "proto/sessions.h"
 
+#include "base/inlining.h"
 #include "base/memory.h"
 
 #define IDLE_LIFETIME_NS (NS_PER_SECOND * 3600 * 24 * 7)
@@ -41,7 +42,7 @@ void sessions_name_server(const struct context *context, uint64_t scope)
 
 /* Of two channels, one may have been seen from its start and the other not. The first knows the
  * server by its name and the second by its address, so each also tries the other's way. */
-static struct session *find_session(const struct context *context, uint64_t id)
+static APART struct session *find_session(const struct context *context, uint64_t id)
 {
     const struct decoder *decoder = context->decoder;
     const struct link *link = context->link;
@@ -59,7 +60,7 @@ static struct session *find_session(const struct context *context, uint64_t id)
     return session;
 }
 
-static struct session *add_session(const struct context *context, uint64_t id)
+static APART struct session *add_session(const struct context *context, uint64_t id)
 {
     struct decoder *decoder = context->decoder;
     uint64_t scope = context->link->scope ? context->link->scope : context->link->server;
@@ -113,8 +114,8 @@ static void pass_on(const struct context *context, const struct request *request
     }
 }
 
-void sessions_log_on(const struct context *context, struct request *request, uint64_t id,
-                     bool failed, bool complete)
+APART void sessions_log_on(const struct context *context, struct request *request, uint64_t id,
+                           bool failed, bool complete)
 {
     struct op *op = &request->op;
     uint64_t user = op_get_or(op, OP_USER, 0);
@@ -171,7 +172,7 @@ bool sessions_is_live(struct session_ref ref)
     return sessions_is_kept(ref) && !ref.session->ended;
 }
 
-static struct tree *add_tree(const struct context *context, uint64_t owner, uint32_t id)
+static APART struct tree *add_tree(const struct context *context, uint64_t owner, uint32_t id)
 {
     struct decoder *decoder = context->decoder;
     const uint64_t numbers[] = {owner, id};

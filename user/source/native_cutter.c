@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "base/clock.h"
+#include "base/inlining.h"
 #include "base/memory.h"
 #include "base/reader.h"
 #include "cut/common.h"
@@ -176,7 +177,7 @@ static void tick(struct native_cutter *cutter)
     cutter->next_tick_ns = (cutter->clock_ns / SOURCE_TICK_NS + 1) * SOURCE_TICK_NS;
 }
 
-static __attribute__((noinline)) void leap(struct native_cutter *cutter, uint64_t now_ns)
+static APART void leap(struct native_cutter *cutter, uint64_t now_ns)
 {
     bool set_back = now_ns < cutter->clock_ns && cutter->clock_ns - now_ns > TIME_DISORDER_NS;
     if (now_ns > cutter->clock_ns || set_back)

@@ -4,6 +4,7 @@
 
 #include "base/budget.h"
 #include "base/clock.h"
+#include "base/inlining.h"
 #include "base/table.h"
 #include "cut/state.h"
 #include "stream/causality.h"
@@ -243,8 +244,7 @@ static void take_frame_slice(struct stream *stream, struct entry *entry, enum di
         complete(stream, entry, direction, late);
 }
 
-static __attribute__((noinline)) void take_slice(struct stream *stream, struct entry *found,
-                                                 const struct slice *slice)
+static APART void take_slice(struct stream *stream, struct entry *found, const struct slice *slice)
 {
     enum direction direction = slice->flags & SLICE_TO_CLIENT ? TO_CLIENT : TO_SERVER;
     struct entry *entry = connection_of(stream, found, slice, direction);

@@ -4,6 +4,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/inlining.h"
+
 #define INDEX_MASK ((1U << BUSIEST_INDEX_BITS) - 1)
 #define GOLDEN_RATIO UINT64_C(0x9e3779b97f4a7c15)
 
@@ -75,7 +77,7 @@ static void evict_the_light(struct busiest *busiest)
     }
 }
 
-static __attribute__((noinline)) uint16_t admit(struct busiest *busiest, uint64_t token)
+static APART uint16_t admit(struct busiest *busiest, uint64_t token)
 {
     if (busiest->used == BUSIEST_LIMIT)
         evict_the_light(busiest);
@@ -86,8 +88,8 @@ static __attribute__((noinline)) uint16_t admit(struct busiest *busiest, uint64_
     return *index_of(busiest, token) = (uint16_t)busiest->used;
 }
 
-inline struct busiest_entry *busiest_add(struct busiest *busiest, uint64_t token, uint64_t count,
-                                         uint64_t bytes)
+struct busiest_entry *busiest_add(struct busiest *busiest, uint64_t token, uint64_t count,
+                                  uint64_t bytes)
 {
     uint16_t place = *index_of(busiest, token);
     if (!place)

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "base/clock.h"
+#include "base/inlining.h"
 #include "window/arrivals.h"
 #include "window/window.h"
 
@@ -85,7 +86,7 @@ static struct slot *find_slot(struct windows *windows, uint64_t time_ns)
     return NULL;
 }
 
-static struct slot *open_slot(struct windows *windows, uint64_t time_ns)
+static APART struct slot *open_slot(struct windows *windows, uint64_t time_ns)
 {
     struct slot *slot = windows->slots;
     while (slot < windows->slots + WINDOWS_OPEN_LIMIT && slot->open)
@@ -152,7 +153,7 @@ static void restart_arrivals(struct windows *windows)
         windows->arrivals[group].started = false;
 }
 
-void windows_requested(struct windows *windows, const struct op *op)
+FLATTENED void windows_requested(struct windows *windows, const struct op *op)
 {
     unsigned group = window_group_of(op);
     if (!arrivals_put(&windows->arrivals[group], op->value[OP_TIME]))
@@ -161,7 +162,7 @@ void windows_requested(struct windows *windows, const struct op *op)
         take_arrival(windows, group);
 }
 
-void windows_finished(struct windows *windows, const struct op *op)
+FLATTENED void windows_finished(struct windows *windows, const struct op *op)
 {
     window_add_op(reach(windows, op->end_ns)->window, op);
 }

@@ -1,5 +1,6 @@
 #include "proto/smb1/smb1.h"
 
+#include "base/inlining.h"
 #include "base/memory.h"
 #include "proto/smb/status.h"
 #include "proto/smb1/commands.h"
@@ -187,7 +188,7 @@ static bool is_one_way(const struct smb1_block *block)
     }
 }
 
-static void decode_one_way(const struct smb1_block *block)
+static APART void decode_one_way(const struct smb1_block *block)
 {
     const struct context *context = block->context;
     struct request request;
@@ -317,7 +318,7 @@ static bool is_follow_up(const struct smb1_block *block)
            (block->code == SMB1_ECHO && reader_le16(block->words, 0) > 1);
 }
 
-static void decode_orphans(struct smb1_block *block)
+static APART void decode_orphans(struct smb1_block *block)
 {
     uint32_t status = status_of(block);
     struct request orphan;
@@ -360,7 +361,7 @@ static void decode_response(struct smb1_block *block)
     }
 }
 
-void smb1_decode(const struct context *context)
+FLATTENED void smb1_decode(const struct context *context)
 {
     const struct message *first = context->frame->messages;
     struct smb1_block block = {

@@ -1,4 +1,5 @@
 /* CREATE with its contexts, and the breaks of the oplocks and leases that it grants. */
+#include "base/inlining.h"
 #include "base/memory.h"
 #include "proto/smb2/commands.h"
 
@@ -95,7 +96,7 @@ static void take_lease(const struct smb2_message *message, struct op *op, enum o
     take_lease_state(op, field, lease, LEASE_KEY_SIZE);
 }
 
-void smb2_create_request(const struct smb2_message *message, struct request *request)
+FLATTENED void smb2_create_request(const struct smb2_message *message, struct request *request)
 {
     struct reader body = message->body;
     struct op *op = &request->op;
@@ -119,7 +120,7 @@ void smb2_create_request(const struct smb2_message *message, struct request *req
                      smb_name(message->head, reader_le16(body, 44), name_size, true));
 }
 
-void smb2_create_response(const struct smb2_message *message, struct request *request)
+FLATTENED void smb2_create_response(const struct smb2_message *message, struct request *request)
 {
     struct reader body = message->body;
     struct op *op = &request->op;

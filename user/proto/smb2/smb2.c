@@ -1,5 +1,6 @@
 #include "proto/smb2/smb2.h"
 
+#include "base/inlining.h"
 #include "op/subcommands.h"
 #include "proto/smb/status.h"
 #include "proto/smb1/smb1.h"
@@ -49,8 +50,8 @@ static void take_flags(const struct smb2_message *message, struct request *reque
                                                                       : BREAK_ACKNOWLEDGEMENT);
 }
 
-static void inherit(const struct smb2_message *message, struct request *request,
-                    const struct request *previous)
+static APART void inherit(const struct smb2_message *message, struct request *request,
+                          const struct request *previous)
 {
     const struct smb2_command *command = smb2_command(message->code);
     request->related = true;
@@ -68,7 +69,7 @@ static void inherit(const struct smb2_message *message, struct request *request,
         smb2_enter_file(message, request, command->file_id_at);
 }
 
-static void decode_cancel(const struct smb2_message *message, struct request_label label)
+static APART void decode_cancel(const struct smb2_message *message, struct request_label label)
 {
     struct request cancel;
     requests_start_passing(message->context, &cancel, label);
@@ -112,7 +113,8 @@ static struct request *decode_request(const struct smb2_message *message, unsign
     return request;
 }
 
-static void decode_notification(const struct smb2_message *message, struct request_label label)
+static APART void decode_notification(const struct smb2_message *message,
+                                      struct request_label label)
 {
     struct request notification;
     requests_start_passing(message->context, &notification, label);
@@ -177,7 +179,7 @@ static void decode_response(const struct smb2_message *message, unsigned chain)
         finish(message, request, status);
 }
 
-void smb2_decode(const struct context *context)
+FLATTENED void smb2_decode(const struct context *context)
 {
     bool to_client = context->frame->direction == TO_CLIENT;
     const struct request *previous = NULL;
