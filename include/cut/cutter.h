@@ -174,11 +174,10 @@ CUT_INLINE void take_arrived_piece(struct work *work)
     work->piece.held = 0;
 }
 
-CUT_INLINE void cut_segment(CUT_PACKET *packet, struct work *work, struct flow *flow)
+CUT_APART void cut_segment(CUT_PACKET *packet, struct work *work, struct flow *flow)
 {
     const struct piece *arrived = &work->arrived;
     __u32 tcp_flags = work->parse.tcp_flags;
-    describe_flow(work);
     bool ordinary =
         !(flow->flags & FLOW_NEW) && arrived->seq == flow->high && !(tcp_flags & TCP_FLAG_SYN);
     if (!ordinary && starts_new_connection(work, flow))
@@ -191,10 +190,8 @@ CUT_INLINE void cut_segment(CUT_PACKET *packet, struct work *work, struct flow *
     bool shows_gap = ends && arrived->seq - flow->high - 1 < FAR_WHEN_CLOSED;
     if (arrived->length && arrived->seq == flow->high && !flow->repair) {
         flow->high += arrived->length;
-        if (!cut_lone_frame(packet, work, &flow->cursor)) {
-            take_arrived_piece(work);
-            cursor_run(packet, work, &flow->cursor);
-        }
+        take_arrived_piece(work);
+        cursor_run(packet, work, &flow->cursor);
     } else if (arrived->length || shows_gap) {
         cut_out_of_order(packet, work, flow, moved_start);
     }
@@ -218,7 +215,9 @@ CUT_APART void cut_in_flow(CUT_PACKET *packet, struct work *work, __u32 way)
     }
     __u64 slot = slot_of(way);
     catch_up_with_body(flow, shelf, slot);
-    cut_segment(packet, work, flow);
+    describe_flow(work);
+    if (!cut_lone_frame(packet, work, flow))
+        cut_segment(packet, work, flow);
     note_body(flow, &shelf->bodies[slot]);
 }
 

@@ -2,6 +2,7 @@
  * whole head, and nothing of another frame. The steps would give the same slice. */
 #pragma once
 
+#include "cut/parse.h"
 #include "cut/smb_steps.h"
 
 /* What is copied before the head's length is known. Few heads are longer. */
@@ -14,58 +15,75 @@ CUT_INLINE bool load_head(CUT_PACKET *packet, struct work *work, __u64 count)
            cut_load(packet, work->arrived.offset + LENGTH_FIELD, work->bytes, count);
 }
 
-/* Of the frame that starts the arrived segment; 0 if no frame can start here. */
-CUT_INLINE __u32 lone_frame_length(CUT_PACKET *packet, struct work *work,
-                                   const struct cursor *cursor)
+/* The segment is whole and in order, and a frame is due at its start. */
+CUT_INLINE bool starts_frame(const struct work *work, const struct flow *flow)
 {
     const struct piece *arrived = &work->arrived;
-    if (work->framing != FRAMING_SMB || cursor->stage != STAGE_FRAME || cursor->gathered ||
-        cursor->next != arrived->seq || arrived->captured <= LENGTH_FIELD + SMB1_HEADER)
-        return 0;
-    const __u8 *field = cut_view(packet, work, arrived->offset, LENGTH_FIELD);
-    return field && !field[0] ? load_be32(field) : 0;
+    const struct cursor *cursor = &flow->cursor;
+    return work->framing == FRAMING_SMB && !(work->parse.tcp_flags & TCP_FLAGS_OF_STATE) &&
+           arrived->captured == arrived->length && !(flow->flags & FLOW_NEW) && !flow->repair &&
+           arrived->seq == flow->high && arrived->seq == cursor->next &&
+           cursor->stage == STAGE_FRAME && !cursor->gathered;
 }
 
-/* False, with the cursor as it was, for any other segment. */
-CUT_INLINE bool cut_lone_frame(CUT_PACKET *packet, struct work *work, struct cursor *cursor)
+/* Loads the head too. `present` is how much of the frame's `length` the segment holds. */
+CUT_INLINE bool plan_lone_frame(CUT_PACKET *packet, struct work *work, struct head_plan *plan,
+                                __u32 length, __u32 present)
 {
-    const struct piece *arrived = &work->arrived;
-    __u32 length = lone_frame_length(packet, work, cursor);
-    __u32 present = arrived->captured - LENGTH_FIELD;
-    if (!length || LENGTH_FIELD + length < arrived->length || arrived->captured < arrived->length ||
-        present < smaller(length, SMB2_HEADER) ||
+    if (present > length || present < smaller(length, SMB2_HEADER) ||
         !load_head(packet, work, smaller(present, LONE_HEAD_GUESS)))
         return false;
-    struct head_plan plan;
     __u32 magic = load_le32(work->bytes);
     if (magic == MAGIC_SMB2 && length >= SMB2_HEADER)
-        smb2_plan(&plan, work->bytes, length, work->direction, CUT_CONFIG(packet).snap);
+        smb2_plan(plan, work->bytes, length, work->direction, CUT_CONFIG(packet).snap);
     else if (magic == MAGIC_SMB1)
-        smb1_plan(&plan, work->bytes, length, work->direction, CUT_CONFIG(packet).snap);
+        smb1_plan(plan, work->bytes, length, work->direction, CUT_CONFIG(packet).snap);
     else
         return false;
-    if (plan.next_member || plan.head_length > present ||
-        (plan.head_length > LONE_HEAD_GUESS && !load_head(packet, work, plan.head_length)))
+    return !plan->next_member && plan->head_length <= present &&
+           (plan->head_length <= LONE_HEAD_GUESS || load_head(packet, work, plan->head_length));
+}
+
+/* False, with the flow as it was, for any other segment. */
+CUT_INLINE bool cut_lone_frame(CUT_PACKET *packet, struct work *work, struct flow *flow)
+{
+    const struct piece *arrived = &work->arrived;
+    if (!starts_frame(work, flow) || arrived->length <= LENGTH_FIELD + SMB1_HEADER)
+        return false;
+    const __u8 *field = cut_view(packet, work, arrived->offset, LENGTH_FIELD);
+    if (!field || field[0])
+        return false;
+    __u32 length = load_be32(field);
+    __u32 present = arrived->length - LENGTH_FIELD;
+    struct head_plan plan;
+    if (!plan_lone_frame(packet, work, &plan, length, present))
         return false;
 
-    bool ends = length == present;
-    __u32 frame_end = arrived->seq + LENGTH_FIELD + length;
+    struct cursor *cursor = &flow->cursor;
+    __u32 start = arrived->seq + LENGTH_FIELD;
+    __u32 flags = SLICE_FRAME_START | SLICE_MESSAGE_START;
+    flow->used_ns = work->now_ns;
+    flow->high = start + present;
     cursor->packets = 1;
-    cursor->frame_start = arrived->seq;
-    cursor->frame_end = frame_end;
+    cursor->frame_start = start - LENGTH_FIELD;
+    cursor->frame_end = start + length;
     cursor_follow_plan(cursor, &plan, true);
-    cursor_move(cursor, ends ? STAGE_FRAME : STAGE_END, ends ? frame_end : frame_end - 1);
+    if (present == length) {
+        cursor_move(cursor, STAGE_FRAME, start + length);
+        flags |= SLICE_FRAME_END;
+    } else {
+        cursor_move(cursor, STAGE_END, start + length - 1);
+    }
 
     struct slice *slice = &work->record.slice;
     slice->time_ns = arrived->time_ns;
-    slice->seq = arrived->seq + LENGTH_FIELD;
+    slice->seq = start;
     slice->ack = arrived->ack;
-    slice->frame_end = frame_end;
+    slice->frame_end = start + length;
     slice->frame_length = length;
     slice->packets = 1;
     slice->length = slice->head_length = plan.head_length;
-    slice->flags = SLICE_FRAME_START | SLICE_MESSAGE_START | (ends ? SLICE_FRAME_END : 0) |
-                   (work->direction == TO_CLIENT ? SLICE_TO_CLIENT : 0);
+    slice->flags = flags | (work->direction == TO_CLIENT ? SLICE_TO_CLIENT : 0);
     slice->kind = plan.kind;
     slice_send(packet, work);
     return true;

@@ -11,6 +11,12 @@
 
 #define ZSTD_LEVEL 1
 
+/* Nanoseconds are noise. After a page that did not shrink, the column's next ones get less effort.
+ */
+#define ZSTD_LEVEL_HASTY (-20)
+#define HASTY_PAGES 7
+#define NOISE_SIZE_LEAST 4096
+
 /* Numbers get a dictionary while at most every second one is new, judged in steps. */
 #define DICTIONARY_STEP 4096
 /* Times and counters give themselves away sooner: next to none of this many is a repeat. */
@@ -207,14 +213,14 @@ static void set_bound(struct buffer *bound, struct reader text)
 }
 
 /* Moves writer->page to writer->compressed, and returns its former size. */
-static size_t compress_page(struct chunk_writer *writer)
+static size_t compress_page(struct chunk_writer *writer, int level)
 {
     struct buffer *page = &writer->page;
     size_t raw_size = page->size;
     size_t capacity = ZSTD_compressBound(raw_size);
     uint8_t *room = buffer_room(&writer->compressed, capacity);
     size_t size = room && !page->failed ? ZSTD_compressCCtx(writer->zstd, room, capacity,
-                                                            page->bytes, raw_size, ZSTD_LEVEL)
+                                                            page->bytes, raw_size, level)
                                         : 0;
     if (!size || ZSTD_isError(size))
         writer->compressed.failed = true;
@@ -302,7 +308,7 @@ static size_t compress_dictionary(struct chunk_writer *writer, const struct chun
     if (put_hex_dictionary(writer, chunk->values))
         return writer->dictionary.count * HEX_PAGE_ENTRY_SIZE;
     put_dictionary(writer, chunk);
-    return compress_page(writer);
+    return compress_page(writer, ZSTD_LEVEL);
 }
 
 /* The definition levels, behind their length. It starts the page. */
@@ -394,6 +400,16 @@ static void put_metadata(const struct chunk_writer *writer, const struct chunk *
     thrift_end(out);
 }
 
+static size_t compress_values(struct chunk_writer *writer, uint8_t *hasty_pages)
+{
+    size_t raw_size = compress_page(writer, *hasty_pages ? ZSTD_LEVEL_HASTY : ZSTD_LEVEL);
+    if (*hasty_pages)
+        --*hasty_pages;
+    else if (raw_size >= NOISE_SIZE_LEAST && writer->compressed.size >= raw_size)
+        *hasty_pages = HASTY_PAGES;
+    return raw_size;
+}
+
 void chunk_write(struct chunk_writer *writer, const struct parquet_column *column, size_t rows,
                  const struct parquet_values *values, struct chunk_target *target)
 {
@@ -409,7 +425,8 @@ void chunk_write(struct chunk_writer *writer, const struct parquet_column *colum
     put_presence(&writer->page, &chunk);
     if (values->count)
         put_values(writer, &chunk);
-    put_page(writer, &chunk, PAGE_DATA, compress_page(writer), target->pages);
+    put_page(writer, &chunk, PAGE_DATA, compress_values(writer, target->hasty_pages),
+             target->pages);
     put_metadata(writer, &chunk, target);
     target->raw_size += chunk.raw_size;
 }

@@ -26,12 +26,13 @@ struct parquet_writer {
     size_t next_column;
     struct thrift_writer metadata;
     struct chunk_target target;
+    uint8_t hasty_pages[]; /* for each column */
 };
 
 struct parquet_writer *parquet_writer_create(const struct parquet_column *columns, size_t count,
                                              size_t group_rows_max)
 {
-    struct parquet_writer *writer = calloc(1, sizeof *writer);
+    struct parquet_writer *writer = calloc(1, sizeof *writer + count);
     if (!writer)
         return NULL;
     writer->columns = columns;
@@ -74,12 +75,14 @@ void parquet_writer_begin_group(struct parquet_writer *writer, size_t rows)
     writer->rows = rows;
     writer->next_column = 0;
     writer->metadata = (struct thrift_writer){.out = &writer->groups};
-    writer->target = (struct chunk_target){&writer->out, writer->file.bytes, &writer->metadata, 0};
+    writer->target = (struct chunk_target){
+        .pages = &writer->out, .offset = writer->file.bytes, .metadata = &writer->metadata};
     thrift_put_list(&writer->metadata, GROUP_CHUNKS, THRIFT_STRUCT, writer->column_count);
 }
 
 void parquet_writer_add(struct parquet_writer *writer, const struct parquet_values *values)
 {
+    writer->target.hasty_pages = &writer->hasty_pages[writer->next_column];
     if (writer->rows)
         chunk_write(writer->chunks, &writer->columns[writer->next_column++], writer->rows, values,
                     &writer->target);
