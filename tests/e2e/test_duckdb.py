@@ -81,8 +81,10 @@ def test_every_value_equals_the_export(name, options, odd_capture, tmp_path):
         assert not options or "it's \"so\".a,b" in {op["file"] for op in ops}
 
 
-def test_statistics_are_the_true_bounds(odd_capture, tmp_path):
-    (path,) = archive_of(odd_capture, tmp_path, *REVEAL_ALL).glob("trace/*/*.parquet")
+@pytest.mark.parametrize("name", ["office", "odd"])
+def test_statistics_are_the_true_bounds(name, odd_capture, tmp_path):
+    capture = odd_capture if name == "odd" else FIXTURES / f"{name}.pcap.gz"
+    (path,) = archive_of(capture, tmp_path, *REVEAL_ALL).glob("trace/*/*.parquet")
     stated = query(f"FROM parquet_metadata('{path}')")
     found = query(" UNION ALL ".join(
         f"""SELECT '{name}' AS name, min("{name}")::VARCHAR AS least,

@@ -4,6 +4,7 @@ import gzip
 import lzma
 import os
 import random
+import re
 import resource
 import struct
 import subprocess
@@ -106,6 +107,34 @@ def test_the_two_ports_of_a_tap_are_merged(packets, whole, tmp_path):
     result = run_smbtrace("export", responses, "-", stdin=requests)
     assert (result.status, result.messages) == (0, [])
     assert sorted(result.output.splitlines()) == sorted(whole.output.splitlines())
+
+
+def test_long_files_with_packets_of_any_size(packets, whole, tmp_path):
+    """One file at a time is read in larger steps, and a packet may straddle any two."""
+    chance = random.Random(1)
+
+    def padded(side):
+        for number, packet in enumerate(side):
+            yield packet
+            if number % (len(side) // 100) == 0:
+                size = chance.choice([262144, chance.randrange(60, 262144)])
+                yield packet._replace(length=size, frame=bytes(size))
+
+    paths = [saved(tmp_path / str(side),
+                   pcap_of(padded([p for p in packets if p.is_from_server == side])))
+             for side in (False, True)]
+    assert min(path.stat().st_size for path in paths) > 15e6
+    result = run_smbtrace("export", *paths)
+    assert (result.status, result.messages) == (0, [])
+    assert sorted(result.output.splitlines()) == sorted(whole.output.splitlines())
+
+
+@pytest.mark.parametrize("form, wanted", [("pcap", set()), ("pcapng", {"pcap", "systemd"})])
+def test_a_run_loads_no_large_library_that_it_can_spare(form, wanted, packets, tmp_path):
+    result = run_smbtrace("capture", "-r", saved(tmp_path / form, FORMS[form](packets)),
+                          "-o", tmp_path / "archive", env={**os.environ, "LD_DEBUG": "files"})
+    loaded = set(re.findall(r"file=lib(pcap|systemd|microhttpd|curl)", str(result.messages)))
+    assert (result.status, loaded) == (0, wanted)
 
 
 def test_a_file_given_twice_is_read_once(recording, whole):

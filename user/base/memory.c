@@ -34,9 +34,8 @@ void memory_widen_heap(void)
         return;
     size_t lead = HUGE_PAGE - (uintptr_t)block % HUGE_PAGE;
     memory_prefer_huge_pages(block + lead, HUGE_PAGE);
-    filler = realloc(block, lead);
-    if (!filler)
-        filler = block;
+    free(block);
+    filler = malloc(lead);
 }
 
 void memory_randomize(void *memory, size_t size)
