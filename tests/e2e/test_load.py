@@ -171,6 +171,11 @@ def test_one_shard_cannot_stand_for_two(database, site):
     assert "give each shard's own URL" in messages
 
 
+def test_a_sensors_name_is_checked_as_for_capture(database, site):
+    assert "expected a letter or digit" in database.load(site.captures[1], "--sensor", "a b",
+                                                         status=2)
+
+
 def test_tables_are_not_mixed_up(database, site):
     database.load(site.west / "windows")
     assert "was made without --cluster" in database.load(site.west, *ON_CLUSTER, status=1)

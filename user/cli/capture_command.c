@@ -5,13 +5,12 @@
 #include "base/units.h"
 #include "cli/capture.h"
 #include "cli/commands.h"
+#include "cli/sensor_option.h"
 #include "run/live_options.h"
 
 #define WINDOW_DEFAULT_NS (NS_PER_SECOND * 15 * 60)
 #define WINDOW_MOST_NS (NS_PER_SECOND * 24 * 60 * 60)
 #define ROTATE_SIZE_MOST ((size_t)2 << 30)
-#define SENSOR_NAME_MOST 64
-#define LETTERS_AND_DIGITS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789"
 
 static bool add_file(void *field, const char *value, struct error *error)
 {
@@ -29,17 +28,6 @@ static bool set_window(void *field, const char *value, struct error *error)
     return (units_parse_duration(value, window_ns) && *window_ns &&
             *window_ns % NS_PER_SECOND == 0 && *window_ns <= WINDOW_MOST_NS) ||
            error_set(error, "expected whole seconds from 1s to 24h, such as 30s or 15m");
-}
-
-static bool set_sensor(void *field, const char *value, struct error *error)
-{
-    *(const char **)field = value;
-    size_t length = strlen(value);
-    return (strspn(value, LETTERS_AND_DIGITS) > 0 && length <= SENSOR_NAME_MOST &&
-            strspn(value, LETTERS_AND_DIGITS "._-") == length) ||
-           error_set(error,
-                     "expected a letter or digit, then up to %d of those or '.', '_' and '-'",
-                     SENSOR_NAME_MOST - 1);
 }
 
 static bool set_file_size(void *field, const char *value, struct error *error)
@@ -63,7 +51,7 @@ static const struct option_spec capture_options[] = {
      "The archive folder, made if it is missing"},
     {"window", 0, "TIME", set_window, FIELD(archive.window_ns),
      "The length of a window (default: 15m)"},
-    {"sensor", 0, "NAME", set_sensor, FIELD(archive.sensor),
+    {"sensor", 0, "NAME", option_sensor, FIELD(archive.sensor),
      "This sensor's name, in its files and their names (default: sensor)"},
     {"no-trace", 0, NULL, option_switch, FIELD(archive.no_trace), "Write window dumps only"},
     {"rotate-size", 0, "SIZE", set_file_size, FIELD(archive.rotate_size),

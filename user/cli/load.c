@@ -5,6 +5,7 @@
 
 #include "base/clock.h"
 #include "cli/commands.h"
+#include "cli/sensor_option.h"
 #include "load/database.h"
 
 #define TIMEOUT_DEFAULT_NS (300 * NS_PER_SECOND)
@@ -48,7 +49,7 @@ static const struct option_spec load_options[] = {
      "For one request (default: 5m)"},
     {"retry-for", 0, "TIME", option_duration, FIELD(server.patience_ns),
      "Give up after an outage this long (default: 2m; with --follow, never)"},
-    {"sensor", 0, "NAME", option_text, FIELD(sensor),
+    {"sensor", 0, "NAME", option_sensor, FIELD(sensor),
      "The sensor's name for ops from capture files (default: sensor)"},
     {0},
 };
