@@ -3,6 +3,7 @@
 #include <errno.h>
 
 #include "base/log.h"
+#include "base/memory.h"
 
 /* The space kept for open windows' dumps allows for their growth. */
 #define DUMP_GROWTH 2
@@ -105,8 +106,11 @@ void *writer_run(void *context)
             continue;
         }
         finished = job->kind == JOB_FINISH;
+        bool had_dumps = job->closed_count || job->open_count;
         writer_do(writer, job);
         queue_give_back(writer->queue, job);
+        if (had_dumps)
+            memory_trim_heap();
     }
     return NULL;
 }

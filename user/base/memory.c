@@ -3,6 +3,7 @@
 #include <malloc.h>
 #include <sodium.h>
 #include <sys/mman.h>
+#include <unistd.h>
 
 void *memory_reserve(size_t size)
 {
@@ -15,6 +16,19 @@ void memory_release(void *memory, size_t size)
 {
     if (memory)
         munmap(memory, size);
+}
+
+void memory_give_back(void *memory, size_t size)
+{
+    size_t page = (size_t)sysconf(_SC_PAGESIZE);
+    size_t lead = -(uintptr_t)memory % page;
+    if (size >= lead + page)
+        madvise((char *)memory + lead, (size - lead) / page * page, MADV_DONTNEED);
+}
+
+void memory_trim_heap(void)
+{
+    malloc_trim(0);
 }
 
 void memory_prefer_huge_pages(void *memory, size_t size)

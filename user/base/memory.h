@@ -11,6 +11,11 @@
 void *memory_reserve(size_t size);
 void memory_release(void *memory, size_t size);
 
+/* So that a long run does not keep what its busiest moment took. The whole pages of that reserved
+ * range may then read as zeros. */
+void memory_give_back(void *memory, size_t size);
+void memory_trim_heap(void);
+
 /* Only a hint, for memory that will be touched all over. */
 void memory_prefer_huge_pages(void *memory, size_t size);
 

@@ -35,6 +35,7 @@ void cell_table_restart(struct cell_table *table, struct cell *cells)
     if (table->list.count)
         memset(table->slots, 0, slot_bytes(table));
     memset(table->used, 0, sizeof table->used);
+    memory_give_back(cells, table->limit * sizeof *cells);
     table->list = (struct cell_list){.cells = cells};
 }
 

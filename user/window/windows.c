@@ -4,6 +4,7 @@
 
 #include "base/clock.h"
 #include "base/inlining.h"
+#include "base/memory.h"
 #include "window/arrivals.h"
 #include "window/window.h"
 
@@ -57,6 +58,8 @@ static void close_slot(struct windows *windows, struct slot *slot)
     if (windows->config.live || !window_is_empty(slot->window))
         windows->config.closed(windows->config.context, slot->window);
     window_clear(slot->window);
+    if (windows->config.live)
+        memory_give_back(slot->window, sizeof *slot->window);
     slot->open = false;
 }
 

@@ -1,5 +1,7 @@
 #include "proto/rpc/recent.h"
 
+#include <stdlib.h>
+
 #include "base/memory.h"
 #include "proto/requests.h"
 
@@ -17,28 +19,24 @@ struct early_reply {
 struct recent {
     struct table *early;
     size_t slots; /* a power of two */
-    struct recent_call calls[];
+    struct recent_call *calls;
 };
-
-static size_t size_for(size_t slots)
-{
-    return sizeof(struct recent) + slots * sizeof(struct recent_call);
-}
 
 struct recent *recent_create(size_t bytes)
 {
-    size_t slots = 1;
-    while (size_for(2 * slots) <= bytes)
-        slots *= 2;
-    struct recent *recent = memory_reserve(size_for(slots));
+    struct recent *recent = calloc(1, sizeof *recent);
     if (!recent)
         return NULL;
-    recent->slots = slots;
+    for (recent->slots = 1; 2 * recent->slots * sizeof *recent->calls <= bytes;)
+        recent->slots *= 2;
+    recent->calls = memory_reserve(recent->slots * sizeof *recent->calls);
     recent->early = table_create(EARLY_REPLIES, sizeof(struct early_reply));
-    if (recent->early)
-        return recent;
-    recent_destroy(recent);
-    return NULL;
+    if (!recent->calls || !recent->early) {
+        recent_destroy(recent);
+        return NULL;
+    }
+    memory_prefer_huge_pages(recent->calls, recent->slots * sizeof *recent->calls);
+    return recent;
 }
 
 void recent_destroy(struct recent *recent)
@@ -46,7 +44,8 @@ void recent_destroy(struct recent *recent)
     if (!recent)
         return;
     table_destroy(recent->early);
-    memory_release(recent, size_for(recent->slots));
+    memory_release(recent->calls, recent->slots * sizeof *recent->calls);
+    free(recent);
 }
 
 static uint64_t parties_of(const struct context *context)
