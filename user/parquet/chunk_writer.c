@@ -2,20 +2,12 @@
 
 #include <stdlib.h>
 #include <sys/param.h>
-#include <zstd.h>
 
 #include "base/key_set.h"
 #include "base/memory.h"
 #include "parquet/hex_page.h"
 #include "parquet/packing.h"
-
-#define ZSTD_LEVEL 1
-
-/* Nanoseconds are noise. After a page that did not shrink, the column's next ones get less effort.
- */
-#define ZSTD_LEVEL_HASTY (-20)
-#define HASTY_PAGES 7
-#define NOISE_SIZE_LEAST 4096
+#include "parquet/page_writer.h"
 
 /* Numbers get a dictionary while at most every second one is new, judged in steps. */
 #define DICTIONARY_STEP 4096
@@ -26,13 +18,11 @@
 #define BOUND_SIZE_MAX 256
 
 struct chunk_writer {
-    ZSTD_CCtx *zstd;
     size_t rows_max;
     uint64_t *numbers;
     uint64_t *indexes;
     struct key_set dictionary;
-    struct buffer page;
-    struct buffer compressed;
+    struct page_writer pages;
     struct buffer least; /* the bounds, in the plain encoding */
     struct buffer greatest;
 };
@@ -55,11 +45,10 @@ struct chunk_writer *chunk_writer_create(size_t rows_max)
     if (!writer)
         return NULL;
     writer->rows_max = rows_max;
-    writer->zstd = ZSTD_createCCtx();
     writer->numbers = memory_reserve(rows_max * sizeof(uint64_t));
     writer->indexes = memory_reserve(rows_max * sizeof(uint64_t));
-    if (key_set_init(&writer->dictionary, rows_max) && writer->zstd && writer->numbers &&
-        writer->indexes)
+    if (key_set_init(&writer->dictionary, rows_max) && page_writer_init(&writer->pages) &&
+        writer->numbers && writer->indexes)
         return writer;
     chunk_writer_destroy(writer);
     return NULL;
@@ -69,12 +58,10 @@ void chunk_writer_destroy(struct chunk_writer *writer)
 {
     if (!writer)
         return;
-    ZSTD_freeCCtx(writer->zstd);
     memory_release(writer->numbers, writer->rows_max * sizeof(uint64_t));
     memory_release(writer->indexes, writer->rows_max * sizeof(uint64_t));
     key_set_free(&writer->dictionary);
-    buffer_free(&writer->page);
-    buffer_free(&writer->compressed);
+    page_writer_free(&writer->pages);
     buffer_free(&writer->least);
     buffer_free(&writer->greatest);
     free(writer);
@@ -212,62 +199,11 @@ static void set_bound(struct buffer *bound, struct reader text)
     buffer_put(bound, text.bytes, text.size);
 }
 
-/* Moves writer->page to writer->compressed, and returns its former size. */
-static size_t compress_page(struct chunk_writer *writer, int level)
-{
-    struct buffer *page = &writer->page;
-    size_t raw_size = page->size;
-    size_t capacity = ZSTD_compressBound(raw_size);
-    uint8_t *room = buffer_room(&writer->compressed, capacity);
-    size_t size = room && !page->failed ? ZSTD_compressCCtx(writer->zstd, room, capacity,
-                                                            page->bytes, raw_size, level)
-                                        : 0;
-    if (!size || ZSTD_isError(size))
-        writer->compressed.failed = true;
-    else
-        writer->compressed.size = size;
-    buffer_clear(page);
-    return raw_size;
-}
-
-/* Puts writer->compressed behind its header, and empties it. */
-static void put_page(struct chunk_writer *writer, struct chunk *chunk, enum page_type type,
-                     size_t raw_size, struct buffer *out)
-{
-    struct reader stored = buffer_contents(&writer->compressed);
-    buffer_clear(&writer->compressed);
-    if (!stored.bytes) {
-        out->failed = true;
-        return;
-    }
-    size_t start = out->size;
-    struct thrift_writer header = {.out = out};
-    thrift_put_i32(&header, HEADER_TYPE, type);
-    thrift_put_i32(&header, HEADER_RAW_SIZE, (int32_t)raw_size);
-    thrift_put_i32(&header, HEADER_STORED_SIZE, (int32_t)stored.size);
-    thrift_put_i32(&header, HEADER_CRC, (int32_t)parquet_checksum(stored));
-    if (type == PAGE_DICTIONARY) {
-        thrift_begin(&header, HEADER_DICTIONARY);
-        thrift_put_i32(&header, PAGE_VALUES, (int32_t)writer->dictionary.count);
-        thrift_put_i32(&header, PAGE_ENCODING, ENCODING_PLAIN);
-    } else {
-        thrift_begin(&header, HEADER_DATA);
-        thrift_put_i32(&header, PAGE_VALUES, (int32_t)chunk->rows);
-        thrift_put_i32(&header, PAGE_ENCODING, chunk->encoding);
-        thrift_put_i32(&header, PAGE_DEFINITION_ENCODING, ENCODING_RLE);
-        thrift_put_i32(&header, PAGE_REPETITION_ENCODING, ENCODING_RLE);
-    }
-    thrift_end(&header);
-    thrift_end(&header);
-    chunk->raw_size += out->size - start + raw_size;
-    buffer_put(out, stored.bytes, stored.size);
-}
-
 static void put_dictionary(struct chunk_writer *writer, const struct chunk *chunk)
 {
     const struct key_set *dictionary = &writer->dictionary;
     if (chunk->column->type != PARQUET_TEXT) {
-        packing_put_bits(&writer->page, dictionary->keys, dictionary->count,
+        packing_put_bits(&writer->pages.plain, dictionary->keys, dictionary->count,
                          8 * number_size(chunk));
         bound_numbers(writer, chunk, dictionary->keys, dictionary->count);
         return;
@@ -275,11 +211,11 @@ static void put_dictionary(struct chunk_writer *writer, const struct chunk *chun
     for (size_t i = 0; i < dictionary->count; i++) {
         struct reader text = chunk->values->text(chunk->values->context, dictionary->keys[i]);
         uint32_t length = htole32((uint32_t)text.size);
-        uint8_t *room = buffer_room(&writer->page, sizeof length + text.size);
+        uint8_t *room = buffer_room(&writer->pages.plain, sizeof length + text.size);
         if (!room)
             return;
         memcpy(mempcpy(room, &length, sizeof length), text.bytes, text.size);
-        writer->page.size += sizeof length + text.size;
+        writer->pages.plain.size += sizeof length + text.size;
         if (!i || compare_text(text, &writer->least) < 0)
             set_bound(&writer->least, text);
         if (!i || compare_text(text, &writer->greatest) > 0)
@@ -287,28 +223,23 @@ static void put_dictionary(struct chunk_writer *writer, const struct chunk *chun
     }
 }
 
-/* False, and nothing is put, unless the dictionary is a large one of hexadecimal numbers. */
-static bool put_hex_dictionary(struct chunk_writer *writer, const struct parquet_values *values)
+/* Returns its size before compression. */
+static size_t write_dictionary(struct chunk_writer *writer, const struct chunk *chunk,
+                               struct buffer *out)
 {
+    const struct parquet_values *values = chunk->values;
     const struct key_set *dictionary = &writer->dictionary;
-    if (!values->hex_from || dictionary->count < HEX_PAGE_LEAST)
-        return false;
-    struct range range = range_of(dictionary->keys, dictionary->count, 0);
-    if (range.least < values->hex_from)
-        return false;
-    set_bound(&writer->least, values->text(values->context, range.least));
-    set_bound(&writer->greatest, values->text(values->context, range.greatest));
-    hex_page_put(&writer->compressed, dictionary->keys, dictionary->count);
-    return true;
-}
-
-/* Into writer->compressed. Returns the size before compression. */
-static size_t compress_dictionary(struct chunk_writer *writer, const struct chunk *chunk)
-{
-    if (put_hex_dictionary(writer, chunk->values))
-        return writer->dictionary.count * HEX_PAGE_ENTRY_SIZE;
+    if (values->hex_from && dictionary->count >= HEX_PAGE_LEAST) {
+        struct range range = range_of(dictionary->keys, dictionary->count, 0);
+        if (range.least >= values->hex_from) {
+            set_bound(&writer->least, values->text(values->context, range.least));
+            set_bound(&writer->greatest, values->text(values->context, range.greatest));
+            return page_write_hex_dictionary(&writer->pages, dictionary->keys, dictionary->count,
+                                             out);
+        }
+    }
     put_dictionary(writer, chunk);
-    return compress_page(writer, ZSTD_LEVEL);
+    return page_write_dictionary(&writer->pages, dictionary->count, out);
 }
 
 /* The definition levels, behind their length. It starts the page. */
@@ -341,7 +272,7 @@ static unsigned index_width(size_t entries)
 
 static void put_values(struct chunk_writer *writer, const struct chunk *chunk)
 {
-    struct buffer *page = &writer->page;
+    struct buffer *page = &writer->pages.plain;
     size_t count = chunk->values->count;
     if (chunk->encoding == ENCODING_RLE_DICTIONARY) {
         unsigned width = index_width(writer->dictionary.count);
@@ -400,16 +331,6 @@ static void put_metadata(const struct chunk_writer *writer, const struct chunk *
     thrift_end(out);
 }
 
-static size_t compress_values(struct chunk_writer *writer, uint8_t *hasty_pages)
-{
-    size_t raw_size = compress_page(writer, *hasty_pages ? ZSTD_LEVEL_HASTY : ZSTD_LEVEL);
-    if (*hasty_pages)
-        --*hasty_pages;
-    else if (raw_size >= NOISE_SIZE_LEAST && writer->compressed.size >= raw_size)
-        *hasty_pages = HASTY_PAGES;
-    return raw_size;
-}
-
 void chunk_write(struct chunk_writer *writer, const struct parquet_column *column, size_t rows,
                  const struct parquet_values *values, struct chunk_target *target)
 {
@@ -419,14 +340,13 @@ void chunk_write(struct chunk_writer *writer, const struct parquet_column *colum
     choose_encoding(writer, &chunk);
     chunk.offset = target->offset + target->pages->size;
     if (chunk.encoding == ENCODING_RLE_DICTIONARY)
-        put_page(writer, &chunk, PAGE_DICTIONARY, compress_dictionary(writer, &chunk),
-                 target->pages);
+        chunk.raw_size = write_dictionary(writer, &chunk, target->pages);
     chunk.data_offset = target->offset + target->pages->size;
-    put_presence(&writer->page, &chunk);
+    put_presence(&writer->pages.plain, &chunk);
     if (values->count)
         put_values(writer, &chunk);
-    put_page(writer, &chunk, PAGE_DATA, compress_values(writer, target->hasty_pages),
-             target->pages);
+    chunk.raw_size +=
+        page_write_data(&writer->pages, rows, chunk.encoding, target->hasty_pages, target->pages);
     put_metadata(writer, &chunk, target);
     target->raw_size += chunk.raw_size;
 }
