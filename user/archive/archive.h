@@ -32,7 +32,7 @@ struct archive;
 struct archive *archive_open(const struct archive_settings *settings, struct error *error);
 void archive_close(struct archive *archive);
 
-/* Starts the writer's thread, once the key is known. */
+/* Starts the writer, once the key is known. */
 bool archive_start(struct archive *archive, const struct archive_feed *feed, struct error *error);
 
 /* The three calls of an op_sink, and its tick. */

@@ -11,8 +11,6 @@
 
 /* Numbers get a dictionary while at most every second one is new, judged in steps. */
 #define DICTIONARY_STEP 4096
-/* Times and counters give themselves away sooner: next to none of this many is a repeat. */
-#define DICTIONARY_GLANCE 512
 
 /* Longer texts would swell the footer, so their chunk goes without bounds. */
 #define BOUND_SIZE_MAX 256
@@ -113,12 +111,10 @@ static bool fill_dictionary(struct chunk_writer *writer, const struct chunk *chu
     struct key_set dictionary = writer->dictionary;
     bool pays = true;
     for (size_t done = 0; pays && done < count;) {
-        size_t end = MIN(count, done ? done + DICTIONARY_STEP : DICTIONARY_GLANCE);
+        size_t end = MIN(count, done + DICTIONARY_STEP);
         for (; done < end; done++)
             writer->indexes[done] = key_set_add(&dictionary, chunk->numbers[done]);
-        pays =
-            needed || dictionary.count <=
-                          (done == DICTIONARY_GLANCE && done < count ? done - done / 16 : done / 2);
+        pays = needed || dictionary.count <= done / 2;
     }
     writer->dictionary = dictionary;
     return pays;
