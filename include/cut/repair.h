@@ -6,6 +6,7 @@
 #include "cut/walk.h"
 
 #define REPAIR_PROBES 32
+#define REPAIR_SPREAD 0x9E3779B9 /* the golden ratio */
 #define NEVER_NS (~0ULL)
 
 /* Considers only every `stride`th repair. */
@@ -14,9 +15,12 @@ CUT_FUNCTION int repair_claim(CUT_PACKET *packet, struct work *work, struct flow
 {
     if (!work || !flow)
         return 0;
+    /* Not by the flow's secret hash: sweeps go by index, and a file must give one order of ops. */
+    work->repair_turn += REPAIR_SPREAD;
+    __u32 first = (__u64)work->repair_turn * CUT_CONFIG(packet).repair_count >> 32;
     CUT_LOOP
     for (__u32 probe = 0; probe < REPAIR_PROBES; probe++) {
-        __u32 index = (work->flow_index + probe) % CUT_CONFIG(packet).repair_count;
+        __u32 index = (first + probe) % CUT_CONFIG(packet).repair_count;
         index -= index % stride;
         struct repair *repair = cut_repair(packet, index);
         if (repair && !repair->owner && cut_claim(&repair->owner, work->flow_index + 1)) {

@@ -252,7 +252,7 @@ struct work {
     __u32 framing;
     __u32 ring_shift; /* from this CPU's own ring to the one that it writes to */
     __u32 rings_full;
-    __u32 padding;
+    __u32 repair_turn;
     __u32 slice_open;
     __u32 choice; /* the best candidate so far, in a loop that picks one */
     __u64 choice_worth;

@@ -93,6 +93,12 @@ def test_loss(share, seed, reader, clean):
     assert health["duplicates"] == health["reordered"] == health["malformed"] == 0
 
 
+def test_a_lossy_file_gives_its_ops_in_one_order(reader, clean):
+    """Each run draws new seeds for its tables."""
+    path = reader.save(thinned(clean.segments, 0.05, seed=0))
+    assert len({reader.export(path).output for _ in range(6)}) == 1
+
+
 @pytest.mark.parametrize("sixteenths", range(1, 16))
 def test_a_start_in_the_middle(sixteenths, reader, clean):
     kept = clean.segments[len(clean.segments) * sixteenths // 16:]

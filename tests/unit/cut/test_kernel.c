@@ -37,7 +37,7 @@ static void expect_the_native_slices(enum kernel_program program, uint32_t mss, 
             struct traffic traffic = connection_number(number, mss);
             rig_feed(rigs[side], &traffic);
             /* A SYN ends the connection, so that no held segment is left to the timer, whose
-             * order depends on the seed. */
+             * order depends on the CPUs that ran. */
             traffic_free(&traffic);
             traffic = traffic_begin(CONNECTIONS + number);
             traffic.client_port += number;
