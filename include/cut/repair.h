@@ -6,6 +6,8 @@
 #include "cut/walk.h"
 
 #define REPAIR_PROBES 32
+/* Claims start at one place, which keeps to few pages, until they find this many taken. */
+#define REPAIR_CROWD 8
 #define REPAIR_SPREAD 0x9E3779B9 /* the golden ratio */
 #define NEVER_NS (~0ULL)
 
@@ -16,10 +18,11 @@ CUT_FUNCTION int repair_claim(CUT_PACKET *packet, struct work *work, struct flow
     if (!work || !flow)
         return 0;
     /* Not by the flow's secret hash: sweeps go by index, and a file must give one order of ops. */
-    work->repair_turn += REPAIR_SPREAD;
     __u32 first = (__u64)work->repair_turn * CUT_CONFIG(packet).repair_count >> 32;
     CUT_LOOP
     for (__u32 probe = 0; probe < REPAIR_PROBES; probe++) {
+        if (probe == REPAIR_CROWD)
+            work->repair_turn += REPAIR_SPREAD;
         __u32 index = (first + probe) % CUT_CONFIG(packet).repair_count;
         index -= index % stride;
         struct repair *repair = cut_repair(packet, index);
