@@ -331,8 +331,7 @@ CUT_APART __u32 parse_layers(CUT_PACKET *packet, struct work *work, __u32 layer)
     return PARSED_DAMAGED;
 }
 
-/* Most frames are bare Ethernet, IPv4 and TCP, whose fields lie in fixed places. NULL for others.
- */
+/* Most frames are bare Ethernet, IPv4 and TCP, with each field in a fixed place. Else NULL. */
 CUT_INLINE const __u8 *view_plain(CUT_PACKET *packet, struct work *work, __u32 layer)
 {
     const __u8 *frame = layer == LAYER_ETHERNET ? parse_view(packet, work, 14 + 20 + 14) : NULL;

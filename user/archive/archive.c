@@ -281,10 +281,12 @@ static bool create_trace_writer(struct archive *archive, uint64_t run)
 
 static size_t queue_length(const struct archive *archive)
 {
+    if (!archive->feed.live)
+        return 1;
     size_t rows = archive->job_rows_most ? archive->job_rows_most : JOB_ROWS_MOST;
     size_t length =
         budget_bytes(archive->feed.max_memory, BUDGET_TRACE_QUEUE) / (rows * ROW_MEMORY);
-    return !archive->feed.live ? 1 : length > QUEUE_LEAST ? length : QUEUE_LEAST;
+    return length > QUEUE_LEAST ? length : QUEUE_LEAST;
 }
 
 static bool create_parts(struct archive *archive)

@@ -1,5 +1,7 @@
 #include "parquet/hex_page.h"
 
+#include <inttypes.h>
+#include <stdio.h>
 #include <sys/param.h>
 
 #define FRAME_MAGIC 0xFD2FB528
@@ -34,10 +36,9 @@ static void put_length(struct buffer *out)
 
 static void put_digits(struct buffer *out, uint64_t number)
 {
-    char digits[HEX_PAGE_DIGITS];
-    for (int i = HEX_PAGE_DIGITS; i--; number >>= 4)
-        digits[i] = "0123456789abcdef"[number & 0xF];
-    buffer_put(out, digits, sizeof digits);
+    char digits[HEX_PAGE_DIGITS + 1];
+    snprintf(digits, sizeof digits, "%016" PRIx64, number);
+    buffer_put(out, digits, HEX_PAGE_DIGITS);
 }
 
 /* The first entry and the second's length, as a copy whose offset all later ones repeat. */

@@ -5,7 +5,7 @@
 #include "source/libpcap.h"
 #include "source/native_cutter.h"
 
-/* Sets all but the link type, and returns what libpcap.next_ex() does. The handle must have
+/* Sets all but the link type, and returns what pcap_next_ex() does. The handle must have
  * nanosecond precision. The bytes are valid until the handle's next packet. */
 static inline int pcap_packet_next(pcap_t *pcap, struct packet *packet)
 {

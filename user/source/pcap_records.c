@@ -55,8 +55,7 @@ static inline void take_record(struct pcap_records *records, uint32_t captured,
     uint32_t length = word_at(records, header, 12);
     uint64_t time_ns = word_at(records, header, 0) * NS_PER_SECOND +
                        (uint64_t)word_at(records, header, 4) * records->ns_per_tick;
-    records->unread.bytes += RECORD_HEADER_SIZE + captured;
-    records->unread.size -= RECORD_HEADER_SIZE + captured;
+    records->unread = reader_from(records->unread, RECORD_HEADER_SIZE + captured);
     /* The next packet's headers, while this one is cut. */
     __builtin_prefetch(records->unread.bytes);
     __builtin_prefetch(records->unread.bytes + CACHE_LINE);
@@ -68,11 +67,9 @@ static inline void take_record(struct pcap_records *records, uint32_t captured,
 
 bool pcap_records_take(struct pcap_records *records, struct packet *packet)
 {
-    struct reader record = records->unread;
-    if (record.size < RECORD_HEADER_SIZE)
-        return false;
-    uint32_t captured = word_at(records, record, 8);
-    if (!captured || captured > CAPTURED_MOST || record.size - RECORD_HEADER_SIZE < captured)
+    uint32_t captured = word_at(records, records->unread, 8);
+    if (!captured || captured > CAPTURED_MOST ||
+        !reader_has(records->unread, RECORD_HEADER_SIZE, captured))
         return false;
     take_record(records, captured, packet);
     return true;

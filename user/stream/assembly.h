@@ -21,6 +21,11 @@ struct assembler {
     struct pool pools[ASSEMBLY_SIZE_CLASSES];
 };
 
+static inline enum direction assembly_direction(const struct slice *slice)
+{
+    return slice->flags & SLICE_TO_CLIENT ? TO_CLIENT : TO_SERVER;
+}
+
 static inline uint32_t assembly_offset(const struct slice *slice)
 {
     return slice->seq - (slice->frame_end - slice->frame_length);
@@ -46,7 +51,7 @@ static inline struct frame assembly_frame(struct message *first, const struct sl
                           .last_ns = slice->time_ns,
                           .length = slice->frame_length,
                           .packets = slice->packets,
-                          .direction = slice->flags & SLICE_TO_CLIENT ? TO_CLIENT : TO_SERVER,
+                          .direction = assembly_direction(slice),
                           .datagram = slice->flags & SLICE_DATAGRAM,
                           .end_seen = assembly_shows_end(slice),
                           .guessed = slice->flags & SLICE_GUESSED};

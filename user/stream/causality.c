@@ -63,7 +63,7 @@ static bool is_calm(const struct half *half)
 bool causality_pass(struct delivery *delivery, struct exchange *exchange, const struct slice *slice)
 {
     const unsigned whole = SLICE_FRAME_START | SLICE_MESSAGE_START | SLICE_FRAME_END;
-    enum direction direction = slice->flags & SLICE_TO_CLIENT ? TO_CLIENT : TO_SERVER;
+    enum direction direction = assembly_direction(slice);
     struct half *half = &exchange->half[direction];
     const struct half *other = &exchange->half[!direction];
     if ((slice->flags & ~SLICE_TO_CLIENT) != whole || !is_calm(half) || !is_calm(other) ||

@@ -246,7 +246,7 @@ static void take_frame_slice(struct stream *stream, struct entry *entry, enum di
 
 static APART void take_slice(struct stream *stream, struct entry *found, const struct slice *slice)
 {
-    enum direction direction = slice->flags & SLICE_TO_CLIENT ? TO_CLIENT : TO_SERVER;
+    enum direction direction = assembly_direction(slice);
     struct entry *entry = connection_of(stream, found, slice, direction);
     if (!entry)
         return;

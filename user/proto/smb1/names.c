@@ -5,6 +5,13 @@ static unsigned unit_at(struct reader text, size_t at, bool utf16)
     return utf16 ? reader_le16(text, at) : reader_u8(text, at);
 }
 
+static size_t bytes_end(struct reader text, size_t at)
+{
+    while (reader_u8(text, at))
+        at++;
+    return at;
+}
+
 /* Of the first UTF-16 NUL from `at` on, or of the last whole unit's end. Four units at a time. */
 static size_t utf16_end(struct reader text, size_t at)
 {
@@ -24,10 +31,8 @@ struct wire_name smb1_string(struct smb1_area area, size_t *at, bool utf16)
 {
     size_t unit = utf16 ? 2 : 1;
     size_t start = *at + (utf16 && (*at + area.odd) % 2);
-    size_t end = utf16 ? utf16_end(area.seen, start) : start;
+    size_t end = utf16 ? utf16_end(area.seen, start) : bytes_end(area.seen, start);
 
-    while (!utf16 && reader_u8(area.seen, end))
-        end++;
     *at = end + unit;
     bool cut = !reader_has(area.seen, end, unit) && area.seen.size < area.size;
     return (struct wire_name){reader_range(area.seen, start, end - start),
