@@ -7,8 +7,8 @@ BPFTOOL ?= $(firstword $(wildcard /usr/sbin/bpftool) bpftool)
 CFLAGS ?= -O2 -g -flto=auto
 SANITIZE := -O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
 
-LIBRARIES := libbpf libpcap libsodium libzstd zlib jansson ncursesw libcap inih libsystemd \
-	libmicrohttpd libcurl libmnl libnfs smbclient
+LIBRARIES := libbpf libpcap libsodium libzstd zlib libdeflate jansson ncursesw libcap inih \
+	libsystemd libmicrohttpd libcurl libmnl libnfs smbclient
 WARNINGS := -Wall -Wextra -Wshadow -Wformat=2 -Wundef -Wvla -Wstrict-prototypes \
 	-Wmissing-prototypes -Wpointer-arith -Wwrite-strings -Wno-format-truncation $(WERROR)
 SOURCE_FLAGS = -std=gnu11 -D_GNU_SOURCE -DSMBTRACE_VERSION='"$(VERSION)"' -Iinclude -Iuser \

@@ -1,10 +1,11 @@
 #include "archive/parquet/format.h"
 
-#include <zlib.h>
+#include <libdeflate.h>
 
+/* Debian 12's zlib does not use the CPU's carry-less multiplication for this. */
 uint32_t parquet_checksum(struct reader bytes)
 {
-    return (uint32_t)crc32_z(0, bytes.bytes, bytes.size);
+    return libdeflate_crc32(0, bytes.bytes, bytes.size);
 }
 
 bool parquet_checksum_matches(struct reader bytes, uint32_t checksum)
