@@ -72,7 +72,7 @@ CUT_FUNCTION int cut_datagram(CUT_PACKET *packet, struct work *work)
     work->datagram.frame_start = -LENGTH_FIELD;
     work->datagram.frame_end = work->piece.length;
     cursor_move(&work->datagram, STAGE_HEAD, 0);
-    rpc_begin(&work->datagram.record, true);
+    rpc_begin(&work->datagram.record);
     frame_slice(packet, work, &work->datagram, 0, SLICE_FRAME_START | SLICE_MESSAGE_START)->kind =
         MESSAGE_RPC;
     work->record.slice.packets = 1;

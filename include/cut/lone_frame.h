@@ -6,7 +6,7 @@
 #include "cut/parse.h"
 #include "cut/smb_steps.h"
 
-/* What is copied before the head's length is known. Few heads are longer. */
+/* What is copied where the head's length is not known yet. Few heads are longer. */
 #define LONE_HEAD_GUESS 256
 
 CUT_INLINE bool load_head(CUT_PACKET *packet, struct work *work, __u64 count)
@@ -42,22 +42,37 @@ CUT_INLINE bool settle_head(struct work *work, struct head_plan *plan, __u32 loa
 CUT_INLINE bool plan_lone_frame(CUT_PACKET *packet, struct work *work, struct head_plan *plan,
                                 __u32 length, __u32 present)
 {
-    if (present > length || present < smaller(length, SMB2_HEADER) ||
-        !load_head(packet, work, smaller(present, LONE_HEAD_GUESS)))
+    if (present > length || present < smaller(length, SMB2_HEADER))
         return false;
-    __u32 magic = load_le32(work->bytes);
-    if (magic == MAGIC_SMB2 && length >= SMB2_HEADER)
-        smb2_plan(plan, work->bytes, length, work->direction, CUT_CONFIG(packet).snap);
-    else if (magic == MAGIC_SMB1)
+    /* In the packet where it can be: a load from a copy that was just made would stall. */
+    const __u8 *header =
+        present < SMB2_HEADER
+            ? NULL
+            : cut_view(packet, work, work->arrived.offset + LENGTH_FIELD, SMB2_HEADER);
+    __u32 loaded = smaller(present, LONE_HEAD_GUESS);
+    __u32 magic = header ? load_le32(header) : 0;
+    if (header && (magic == MAGIC_SMB2 || magic == MAGIC_ENCRYPTED)) {
+        if (magic == MAGIC_SMB2)
+            smb2_plan(plan, header, length, work->direction, CUT_CONFIG(packet).snap);
+        else
+            encrypted_plan(plan, header, length);
+        if (CUT_CONFIG(packet).keys_given)
+            smb_plan_for_keys(plan, header, length, work->direction);
+        if (!plan->rule.question)
+            loaded = smaller(present, plan->head_length);
+        if (plan->next_member || !load_head(packet, work, loaded))
+            return false;
+    } else {
+        if (!load_head(packet, work, loaded) || load_le32(work->bytes) != MAGIC_SMB1)
+            return false;
         smb1_plan(plan, work->bytes, length, work->direction, CUT_CONFIG(packet).snap);
-    else
-        return false;
+    }
     if (plan->next_member ||
         (CUT_CONFIG(packet).keys_given && smb_is_logon(plan, work->bytes, work->direction)) ||
-        (plan->rule.question && !settle_head(work, plan, smaller(present, LONE_HEAD_GUESS))))
+        (plan->rule.question && !settle_head(work, plan, loaded)))
         return false;
     return plan->head_length <= present &&
-           (plan->head_length <= LONE_HEAD_GUESS || load_head(packet, work, plan->head_length));
+           (plan->head_length <= loaded || load_head(packet, work, plan->head_length));
 }
 
 /* False, with the flow as it was, for any other segment. */

@@ -241,7 +241,7 @@ CUT_INLINE __u32 take_tcp(CUT_PACKET *packet, struct work *work, const __u8 *hea
     __u32 payload = parse->offset + (header[12] >> 4) * 4;
     if (header[12] < 0x50 || payload > parse->end)
         return PARSED_DAMAGED;
-    parse->tcp_flags = header[13];
+    parse->tcp_flags = load_be16(header + 12);
     work->arrived.seq = load_be32(header + 4);
     work->arrived.ack = load_be32(header + 8);
     note_payload(work, payload, parse->end);

@@ -3,7 +3,7 @@
 
 #include "cut/rpc_listing.h"
 
-CUT_INLINE void rpc_begin(struct record_walk *walk, bool last_fragment)
+CUT_INLINE void rpc_begin(struct record_walk *walk)
 {
     walk_on(walk, AT_TYPE, 8);
     walk->skip = 0;
@@ -11,7 +11,7 @@ CUT_INLINE void rpc_begin(struct record_walk *walk, bool last_fragment)
     walk->allowed = RPC_HEADER_MOST;
     walk->service = 0;
     walk->listing = LISTING_NONE;
-    walk->last_fragment = last_fragment;
+    walk->last_fragment = true;
     walk->begins_head = false;
 }
 
@@ -151,14 +151,25 @@ CUT_INLINE void follow_segments(struct record_walk *walk, __u32 snap)
     walk->kept--;
 }
 
+/* A call's version of RPC, or a reply's status. */
+CUT_INLINE void follow_third_word(struct record_walk *walk, bool is_reply, __u32 word)
+{
+    if (!is_reply) {
+        walk_on(walk, word == 2 ? AT_PROGRAM : AT_NO_RPC, 4);
+        return;
+    }
+    walk->version = WALK_REPLY;
+    if (word == 1) /* denied */
+        walk_on(walk, AT_LAST_DATA_LENGTH, 12);
+    else
+        walk_on(walk, word == 0 ? AT_VERIFIER_FLAVOR : AT_NO_RPC, 4);
+}
+
 CUT_INLINE void follow_call_header(struct record_walk *walk, __u32 left, __u32 snap,
                                    bool keys_given)
 {
     __u32 word = walk->word;
     switch (walk->state) {
-    case AT_RPC_VERSION:
-        walk_on(walk, word == 2 ? AT_PROGRAM : AT_NO_RPC, 4);
-        break;
     case AT_PROGRAM:
         if (word == RPC_PROGRAM_NFS)
             walk_on(walk, AT_VERSION, 4);
@@ -232,13 +243,6 @@ CUT_INLINE void follow_reply_header(struct record_walk *walk, __u32 left, __u32 
 {
     __u32 word = walk->word;
     switch (walk->state) {
-    case AT_REPLY_STATUS:
-        walk->version = WALK_REPLY;
-        if (word == 1) /* denied */
-            walk_on(walk, AT_LAST_DATA_LENGTH, 12);
-        else
-            walk_on(walk, word == 0 ? AT_VERIFIER_FLAVOR : AT_NO_RPC, 4);
-        break;
     case AT_VERIFIER_FLAVOR:
         walk->kept = word;
         walk_on(walk, AT_REPLY_VERIFIER_LENGTH, 4);
@@ -333,38 +337,87 @@ CUT_INLINE void follow_results(struct record_walk *walk, __u32 left)
 CUT_INLINE void rpc_follow(struct record_walk *walk, __u32 left, __u32 snap, bool keys_given)
 {
     __u32 word = walk->word;
-    __u8 state = walk->state;
-    if (state == AT_TYPE) {
+    switch (walk->state) {
+    case AT_TYPE:
         walk_on(walk, word == 0 ? AT_RPC_VERSION : word == 1 ? AT_REPLY_STATUS : AT_NO_RPC, 4);
-    } else if (state <= AT_CALL_VERIFIER_LENGTH) {
+        break;
+    case AT_RPC_VERSION:
+    case AT_REPLY_STATUS:
+        follow_third_word(walk, walk->state == AT_REPLY_STATUS, word);
+        break;
+    case AT_PROGRAM ... AT_CALL_VERIFIER_LENGTH:
         follow_call_header(walk, left, snap, keys_given);
-    } else if (state == AT_HANDLE_LENGTH) {
+        break;
+    case AT_HANDLE_LENGTH:
         walk_on(walk, AT_LAST_DATA_LENGTH, xdr_padded(smaller(word, NFS_FILE_HANDLE_MOST)) + 20);
-    } else if (state == AT_TAG_LENGTH) {
+        break;
+    case AT_TAG_LENGTH:
         next_operation(walk, xdr_padded(word) + 8);
-    } else if (state == AT_OPERATION) {
+        break;
+    case AT_OPERATION:
         follow_operation(walk);
-    } else if (state == AT_BITMAP_LENGTH) {
+        break;
+    case AT_BITMAP_LENGTH:
         next_operation(walk, 4 * smaller(word, SNAP_MAX));
-    } else if (state <= AT_NFS_STATUS) {
+        break;
+    case AT_VERIFIER_FLAVOR ... AT_NFS_STATUS:
         follow_reply_header(walk, left, snap, keys_given);
-    } else if (state <= AT_FIRST_RESULT) {
+        break;
+    case AT_FIRST_RESULT_WORD ... AT_FIRST_RESULT:
         follow_results(walk, left);
-    } else if (state == AT_RESULT) {
+        break;
+    case AT_RESULT:
         follow_result(walk);
-    } else if (state == AT_ATTRIBUTE_BITMAP_LENGTH) {
+        break;
+    case AT_ATTRIBUTE_BITMAP_LENGTH:
         walk_on(walk, AT_OPAQUE_LENGTH, 4 * smaller(word, SNAP_MAX) + 4);
-    } else if (state <= AT_ENTRY_LAST_LENGTH) {
+        break;
+    case AT_ENTRY_FOLLOWS ... AT_ENTRY_LAST_LENGTH:
         follow_listing(walk);
-    } else if (state <= AT_SEGMENT_LENGTH) {
+        break;
+    case AT_SEGMENT_COUNT ... AT_SEGMENT_LENGTH:
         follow_segments(walk, snap);
-    } else if (state == AT_OPAQUE_LENGTH) {
+        break;
+    case AT_OPAQUE_LENGTH:
         next_operation(walk, xdr_padded(word));
-    } else if (state == AT_DATA_LENGTH) {
+        break;
+    case AT_DATA_LENGTH:
         next_operation(walk, 0);
         skip_data(walk, snap);
-    } else {
+        break;
+    default:
         walk_stop(walk);
+    }
+}
+
+CUT_INLINE void follow_call_word(struct record_walk *walk, enum record_state state,
+                                 const __u8 *word)
+{
+    walk->state = state;
+    walk->word = load_be32(word);
+    follow_call_header(walk, 0, 0, false);
+}
+
+/* Takes a record's first three words. The next ones have fixed places in a call of NFS and in an
+ * accepted reply, so those that are `at_hand` need no turn each. */
+CUT_INLINE void rpc_follow_start(struct record_walk *walk, const __u8 *record, __u32 at_hand,
+                                 __u32 snap)
+{
+    walk->copied = 12;
+    follow_third_word(walk, load_be32(record + 4), load_be32(record + 8));
+    if (walk->state == AT_VERIFIER_FLAVOR && at_hand >= RPC_REPLY_START) {
+        walk->copied = RPC_REPLY_START;
+        walk->kept = load_be32(record + 12);
+        walk->word = load_be32(record + 16);
+        walk->state = AT_REPLY_VERIFIER_LENGTH;
+        follow_reply_header(walk, 0, snap, false);
+    } else if (walk->state == AT_PROGRAM && at_hand >= RPC_CALL_START &&
+               load_be32(record + 12) == RPC_PROGRAM_NFS) {
+        walk->copied = RPC_CALL_START;
+        follow_call_word(walk, AT_VERSION, record + 16);
+        follow_call_word(walk, AT_PROCEDURE, record + 20);
+        follow_call_word(walk, AT_CREDENTIAL_FLAVOR, record + 24);
+        follow_call_word(walk, AT_CREDENTIAL_LENGTH, record + 28);
     }
 }
 

@@ -8,6 +8,10 @@
 
 #define RPC_SEARCH_WINDOW 16
 
+/* One load serves many turns of the walk. What it does not take never leaves the working memory. */
+#define RPC_LOAD_AHEAD 256
+#define TURNS_IN_A_STEP 64
+
 /* Passes over what the walk skips, and picks the stage for the byte that it needs then. */
 CUT_INLINE void rpc_settle(struct cursor *cursor)
 {
@@ -27,15 +31,6 @@ CUT_INLINE void rpc_abandon_head(struct cursor *cursor)
 {
     walk_stop(&cursor->record);
     rpc_settle(cursor);
-}
-
-CUT_FUNCTION int rpc_decide(CUT_PACKET *packet, struct cursor *cursor)
-{
-    (void)packet;
-    if (cursor)
-        rpc_follow(&cursor->record, cursor->frame_end - cursor->next, CUT_CONFIG(packet).snap,
-                   CUT_CONFIG(packet).keys_given);
-    return 0;
 }
 
 /* Without a branch: after one the verifier would know the window, and follow every such case. */
@@ -115,17 +110,34 @@ CUT_FUNCTION int rpc_judge_find(struct work *work, const struct cursor *cursor, 
     return at_start && cursor->frame_end == piece_end(&work->piece) ? VERDICT_TRUE : VERDICT_GUESS;
 }
 
-/* Starts a frame whose first `copied` bytes, behind its mark, are in the view. */
+/* Walks the view's first `taken` bytes behind the mark, and further ones up to `at_hand`. */
+CUT_FUNCTION int rpc_begin_walk(CUT_PACKET *packet, struct work *work, struct cursor *cursor,
+                                __u32 taken, __u32 at_hand)
+{
+    (void)packet;
+    if (!work || !cursor)
+        return -1;
+    struct record_walk *walk = &cursor->record;
+    rpc_begin(walk);
+    if (taken) {
+        rpc_follow_start(walk, view_of(work)->bytes + LENGTH_FIELD, at_hand,
+                         CUT_CONFIG(packet).snap);
+        cursor->next += walk->copied - taken;
+    }
+    return 0;
+}
+
+/* Starts a frame with the bytes of the view that the walk has taken. */
 CUT_INLINE void rpc_begin_frame(CUT_PACKET *packet, struct work *work, struct cursor *cursor,
-                                __u32 flags, __u8 kind, __u32 copied)
+                                __u32 flags, __u8 kind)
 {
     struct slice *slice = frame_slice(packet, work, cursor, cursor->frame_start + LENGTH_FIELD,
                                       flags | SLICE_FRAME_START | SLICE_MESSAGE_START);
     if (cursor->gathered)
         slice->time_ns = cursor->peek_time_ns;
     slice->kind = kind;
-    slice->length = copied;
-    for (__u32 at = 0; at < RPC_SEARCH_WINDOW; at += 8)
+    slice->length = cursor->record.copied;
+    for (__u32 at = 0; at < RPC_CALL_START; at += 8)
         *(cut_u64 *)&work->bytes[at] = *(cut_u64 *)&work->bytes[WORK_VIEW + LENGTH_FIELD + at];
 }
 
@@ -179,21 +191,13 @@ CUT_FUNCTION int rpc_step_record(CUT_PACKET *packet, struct work *work, struct c
     }
     work->count[CUT_RESYNCS] += found || tests_guess;
     note_secrecy(work, cursor, tls);
-    __u32 copied = tls ? 0 : needed - LENGTH_FIELD;
-    __u32 type = load_be32(record + 8);
-    __u32 third = load_be32(record + 12);
+    rpc_begin_walk(packet, work, cursor, tls ? 0 : needed - LENGTH_FIELD,
+                   cursor->gathered ? 0 : smaller(available - LENGTH_FIELD, length));
+    if (tls)
+        walk_stop(&cursor->record);
+    cursor->record.last_fragment = tls || (mark & RPC_LAST_FRAGMENT);
     rpc_begin_frame(packet, work, cursor, verdict == VERDICT_GUESS ? SLICE_GUESSED : 0,
-                    tls ? MESSAGE_TLS : MESSAGE_RPC, copied);
-    struct record_walk *walk = &cursor->record;
-    rpc_begin(walk, tls || (mark & RPC_LAST_FRAGMENT));
-    if (tls) {
-        walk_stop(walk);
-    } else if (copied) {
-        walk->copied = copied;
-        walk->word = third;
-        walk->state = type ? AT_REPLY_STATUS : AT_RPC_VERSION;
-        rpc_decide(packet, cursor);
-    }
+                    tls ? MESSAGE_TLS : MESSAGE_RPC);
     rpc_settle(cursor);
     return 0;
 }
@@ -245,92 +249,67 @@ CUT_INLINE struct slice *rpc_slice(CUT_PACKET *packet, struct work *work, struct
     } else if (!work->slice_open || slice->time_ns != work->piece.time_ns) {
         frame_slice(packet, work, cursor, cursor->next, SLICE_PLACED)->head_offset = walk->copied;
     }
-    if (walk->allowed > SNAP_MAX)
-        slice->flags |= SLICE_LONG_HEAD;
     return slice;
 }
 
-#ifdef __bpf__
-CUT_INLINE void rpc_stride(CUT_PACKET *packet, struct work *work, struct cursor *cursor)
+/* Places in work->bytes, during a walk over bytes that have been loaded. */
+struct stride {
+    __u32 taken_end;
+    __u32 loaded_end;
+    __u32 fragment_end;
+};
+
+/* Takes what the walk wants and decides on it. Returns whether it goes on with the next bytes. */
+CUT_FUNCTION int rpc_take_turn(CUT_PACKET *packet, struct work *work, struct record_walk *walk,
+                               struct stride *stride)
 {
     (void)packet;
-    (void)work;
-    (void)cursor;
+    if (!work || !walk || !stride)
+        return false;
+    __u32 count = smaller(
+        walk->take, smaller(stride->loaded_end - stride->taken_end, walk->allowed - walk->copied));
+    __u64 end = stride->taken_end + count;
+    CUT_OPAQUE(end);
+    if (end > SNAP_MAX)
+        return false;
+    /* With fewer than four new bytes, the load reaches back into the record's header. */
+    __u32 tail = load_be32((const __u8 *)work + offsetof(struct work, bytes) - 4 + end);
+    walk->word = count >= 4 ? tail : walk->word << 8 * count | (tail & ((1U << 8 * count) - 1));
+    stride->taken_end = end;
+    walk->copied += count;
+    walk->take -= count;
+    if (walk->take)
+        return false;
+    rpc_follow(walk, stride->fragment_end - end, CUT_CONFIG(packet).snap,
+               CUT_CONFIG(packet).keys_given);
+    return !walk->skip && !walk->begins_head && walk->state != AT_NO_RPC;
 }
-#else
-/* Whether the walk's next turn adds to the open slice, and ends on a whole word within `room`. */
-CUT_INLINE bool is_plain_turn(const struct record_walk *walk, __u32 room)
-{
-    return walk->take >= 4 && walk->take <= room && walk->copied + walk->take <= walk->allowed &&
-           walk->allowed <= SNAP_MAX && !walk->skip && !walk->begins_head &&
-           walk->state != AT_NO_RPC;
-}
-
-/* A short cut for the native build, which can read a packet in place: takes the plain turns that
- * follow one of rpc_step_head(), and copies their bytes at once. */
-CUT_INLINE void rpc_stride(CUT_PACKET *packet, struct work *work, struct cursor *cursor)
-{
-    struct record_walk *walk = &cursor->record;
-    struct slice *slice = &work->record.slice;
-    if (work->piece.held)
-        return;
-    __u32 left = cursor->frame_end - cursor->next;
-    __u32 room =
-        smaller(smaller(piece_left(&work->piece, cursor->next), left), SNAP_MAX - slice->length);
-    const __u8 *bytes =
-        cut_view(packet, work, work->piece.offset + (cursor->next - work->piece.seq), room);
-    __u32 count = 0;
-    while (is_plain_turn(walk, room - count)) {
-        count += walk->take;
-        walk->copied += walk->take;
-        walk->word = load_be32(bytes + count - 4);
-        rpc_follow(walk, left - count, CUT_CONFIG(packet).snap, CUT_CONFIG(packet).keys_given);
-    }
-    if (fetch(packet, work, slice->length, cursor->next, count)) {
-        slice->length += count;
-        cursor->next += count;
-    }
-}
-#endif
 
 CUT_FUNCTION int rpc_step_head(CUT_PACKET *packet, struct work *work, struct cursor *cursor)
 {
     if (!work || !cursor)
         return -1;
     struct record_walk *walk = &cursor->record;
-    __u32 count = smaller(piece_left(&work->piece, cursor->next), cursor->frame_end - cursor->next);
-    count = smaller(smaller(count, walk->take), walk->allowed - walk->copied);
+    __u32 left = cursor->frame_end - cursor->next;
+    __u32 count = smaller(piece_left(&work->piece, cursor->next), left);
+    count = smaller(smaller(count, walk->take + RPC_LOAD_AHEAD), walk->allowed - walk->copied);
     struct slice *slice = rpc_slice(packet, work, cursor);
-    count = smaller(count, SNAP_MAX - slice->length);
-    if (!fetch(packet, work, slice->length, cursor->next, count))
+    __u32 start = slice->length;
+    count = smaller(count, SNAP_MAX - start);
+    if (!fetch(packet, work, start, cursor->next, count))
         return -1;
-    slice->length += count;
-    __u64 end = slice->length;
-    CUT_OPAQUE(end);
-    if (end > SNAP_MAX)
-        return -1;
-    /* With fewer than four new bytes, the load reaches back into the record's header. */
-    __u32 tail = load_be32((const __u8 *)work + offsetof(struct work, bytes) - 4 + end);
-    walk->word = count >= 4 ? tail : walk->word << 8 * count | (tail & ((1U << 8 * count) - 1));
-    cursor->next += count;
-    walk->copied += count;
-    walk->take -= count;
-    if (!walk->take)
-        rpc_decide(packet, cursor);
-    rpc_stride(packet, work, cursor);
+    struct stride stride = {start, start + count, start + left};
+    CUT_LOOP
+    for (int turn = 0; turn < TURNS_IN_A_STEP; turn++) {
+        if (!rpc_take_turn(packet, work, walk, &stride))
+            break;
+    }
+    slice->length = stride.taken_end;
+    cursor->next += stride.taken_end - start;
+    if (walk->allowed > SNAP_MAX)
+        slice->flags |= SLICE_LONG_HEAD;
     if (walk->copied >= walk->allowed || walk->state == AT_NO_RPC)
         walk_stop(walk);
     rpc_settle(cursor);
     return 0;
-}
-
-CUT_INLINE int rpc_step(CUT_PACKET *packet, struct work *work, struct cursor *cursor)
-{
-    if (cursor->stage == STAGE_HEAD)
-        return rpc_step_head(packet, work, cursor);
-    if (cursor->stage == STAGE_FRAME)
-        return rpc_step_record(packet, work, cursor);
-    if (cursor->stage == STAGE_MARK)
-        return rpc_step_mark(packet, work, cursor);
-    return rpc_step_search(packet, work, cursor);
 }

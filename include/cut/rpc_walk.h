@@ -9,6 +9,8 @@
 #define RPC_LAST_FRAGMENT 0x80000000U
 #define RPC_FRAGMENT_MOST (1U << 26)
 #define RPC_AUTH_MOST 400
+#define RPC_CALL_START 32  /* up to the credential's body */
+#define RPC_REPLY_START 20 /* up to the verifier's */
 #define RPC_HEADER_MOST (24 + 2 * (8 + RPC_AUTH_MOST))
 #define RPC_EVERYTHING 0x7FFFFFFFU
 

@@ -201,6 +201,15 @@ CUT_INLINE void smb1_plan(struct head_plan *plan, const __u8 *header, __u32 leng
         plan->plausible = false;
 }
 
+CUT_INLINE void encrypted_plan(struct head_plan *plan, const __u8 *header, __u32 length)
+{
+    plan->kind = MESSAGE_ENCRYPTED;
+    plan->head_length = ENCRYPTED_HEADER;
+    plan->session = load_le32(header + 44) ^ load_le32(header + 48);
+    plan->plausible = load_le32(header + 36) == length - ENCRYPTED_HEADER;
+    plan->bulk = true;
+}
+
 /* How many bytes behind the compression header lie in clear, if they can hold an SMB2 header. The
  * last word is the Offset of an unchained message, or the length of a chain's first payload. */
 CUT_INLINE __u32 compressed_clear_size(const __u8 *header, __u32 length)
@@ -236,11 +245,7 @@ CUT_INLINE bool smb_plan_frame(struct head_plan *plan, const __u8 *field, bool r
     } else if (magic == MAGIC_SMB1 && length > SMB1_HEADER) {
         smb1_plan(plan, header, length, direction, snap);
     } else if (magic == MAGIC_ENCRYPTED && length >= ENCRYPTED_HEADER) {
-        plan->kind = MESSAGE_ENCRYPTED;
-        plan->head_length = ENCRYPTED_HEADER;
-        plan->session = load_le32(header + 44) ^ load_le32(header + 48);
-        plan->plausible = load_le32(header + 36) == length - ENCRYPTED_HEADER;
-        plan->bulk = true;
+        encrypted_plan(plan, header, length);
     } else if (magic == MAGIC_COMPRESSED && length >= COMPRESSED_HEADER) {
         compressed_plan(plan, header, length);
     } else if (raw_possible && length <= SMB1_RAW_MOST) {

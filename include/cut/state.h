@@ -276,7 +276,7 @@ struct parse {
     __u16 source_port;
     __u16 destination_port;
     __u16 server_port;
-    __u16 tcp_flags;
+    __u16 tcp_flags; /* the whole word that holds them */
     __u32 framing;
     __u16 window; /* only whether it is 0 */
     __u16 ip_id;  /* 0 in IPv6 */

@@ -33,6 +33,7 @@ CUT_FUNCTION int cursor_step(CUT_PACKET *packet, struct work *work, struct curso
     if (!work || !cursor)
         return 1;
     const struct piece *piece = &work->piece;
+    bool is_rpc = work->framing == FRAMING_RPC;
     int failed = 0;
     if (seq_before(cursor->next, piece->seq)) {
         step_over_hole(packet, work, cursor, piece->seq);
@@ -43,21 +44,21 @@ CUT_FUNCTION int cursor_step(CUT_PACKET *packet, struct work *work, struct curso
     } else if (!piece_left(piece, cursor->next)) {
         work->count[CUT_SNAPPED_HEADS] += cursor->stage != STAGE_SEARCH;
         step_over_hole(packet, work, cursor, piece_end(piece));
-    } else if (work->framing == FRAMING_RPC) {
-        failed = rpc_step(packet, work, cursor);
     } else if (cursor->stage == STAGE_FRAME) {
-        failed = step_frame(packet, work, cursor);
+        failed = is_rpc ? rpc_step_record(packet, work, cursor) : step_frame(packet, work, cursor);
         /* Most frames lie in one piece, and need no further turn of the loop. */
         if (!failed && cursor->stage == STAGE_HEAD && piece_left(piece, cursor->next))
-            failed = step_head(packet, work, cursor);
+            failed = is_rpc ? rpc_step_head(packet, work, cursor) : step_head(packet, work, cursor);
         if (!failed && cursor->stage == STAGE_END && seq_before(cursor->next, piece_end(piece)))
             end_frame(packet, work, cursor, 0);
     } else if (cursor->stage == STAGE_HEAD) {
-        failed = step_head(packet, work, cursor);
+        failed = is_rpc ? rpc_step_head(packet, work, cursor) : step_head(packet, work, cursor);
     } else if (cursor->stage == STAGE_MEMBER) {
         failed = step_member(packet, work, cursor);
+    } else if (cursor->stage == STAGE_MARK) {
+        failed = rpc_step_mark(packet, work, cursor);
     } else {
-        failed = step_search(packet, work, cursor);
+        failed = is_rpc ? rpc_step_search(packet, work, cursor) : step_search(packet, work, cursor);
     }
     return failed || !seq_before(cursor->next, piece_end(piece));
 }

@@ -19,6 +19,14 @@ static void send_one(struct traffic *traffic, enum direction direction, uint16_t
     chatter_send(&chatter, traffic);
 }
 
+static void send_encrypted(struct traffic *traffic, size_t extra)
+{
+    chatter_frame(&chatter, TO_SERVER);
+    chatter_smb2(&chatter, CHATTER_CREATE, 1, extra);
+    chatter.bytes[chatter.frame + LENGTH_FIELD] = 0xFD;
+    chatter_send(&chatter, traffic);
+}
+
 /* A flow with an open gap takes no short cut, and a gap inside a body costs no frame. */
 static struct rig *converse(uint64_t seed, bool with_gaps)
 {
@@ -29,6 +37,8 @@ static struct rig *converse(uint64_t seed, bool with_gaps)
     send_one(&traffic, TO_CLIENT, CHATTER_READ, 9000);
     for (size_t extra = 0; extra < 520; extra += 1 + traffic_random(&traffic, 8))
         send_one(&traffic, TO_SERVER, CHATTER_CREATE, extra);
+    for (size_t extra = 0; extra < 5000; extra += 1 + traffic_random(&traffic, 500))
+        send_encrypted(&traffic, extra);
     chatter_converse(&traffic, 40);
     cr_assert_lt(traffic.time_ns - traffic.segments[0].time_ns, GAP_NS);
     if (with_gaps) {
@@ -63,6 +73,7 @@ static void expect_same_frames(struct rig *quick, struct rig *slow, size_t first
 Test(short_cuts, give_the_frames_of_the_steps)
 {
     for (uint64_t seed = 0; seed < 30; seed++) {
+        rig_keys_given = seed & 1;
         struct rig *quick = converse(seed, false);
         struct rig *slow = converse(seed, true);
         cr_assert_eq(quick->health.count[HEALTH_RING_BYTES], slow->health.count[HEALTH_RING_BYTES]);
