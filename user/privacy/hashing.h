@@ -21,7 +21,10 @@ struct privacy {
     uint16_t units[SPELLING_UNITS_MAX];
     char folded[sizeof(uint64_t) + SPELLING_BYTES_MAX + 2 * (1 + sizeof(uint64_t))];
     char text[FOLDER_TEXT_MAX + SPELLING_BYTES_MAX + sizeof ELLIPSIS];
-    struct path_cache paths;
+    struct cached_path paths[512];
+    /* Fewer, since a hit saves less here than a miss in the CPU's cache costs. */
+    struct cached_path nfs_handles[64];
+    struct cached_path nfs_names[64]; /* the name's token stands in the place of the file's */
 };
 
 static inline uint64_t token_of(const struct privacy *privacy, enum token_kind kind,

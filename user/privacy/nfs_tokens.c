@@ -1,6 +1,7 @@
 /* Tokens for what NFS names: uids, handles, entries and exports. */
 #include <stdio.h>
 
+#include "base/inlining.h"
 #include "privacy/hashing.h"
 #include "privacy/privacy.h"
 
@@ -11,13 +12,30 @@ uint64_t privacy_uid(struct privacy *privacy, uint32_t uid)
     return privacy_user(privacy, (struct wire_name){{(const uint8_t *)digits, size}, size, false});
 }
 
-uint64_t privacy_file_handle(struct privacy *privacy, uint64_t server, struct reader handle)
+static APART struct path_tokens hash_handle(struct privacy *privacy, uint64_t server,
+                                            struct wire_name handle, struct path_style style)
+{
+    (void)style;
+    size_t size = append_number(privacy, 0, server);
+    memcpy(privacy->folded + size, handle.text.bytes, handle.text.size);
+    return (struct path_tokens){
+        .file = token_of(privacy, TOKEN_FILE, privacy->folded, size + handle.text.size)};
+}
+
+static inline struct path_tokens recall(struct path_cache cache, path_hasher *hash,
+                                        struct privacy *privacy, uint64_t scope,
+                                        struct reader bytes)
+{
+    return path_cache_get(cache, hash, privacy, scope, (struct wire_name){bytes, bytes.size, false},
+                          (struct path_style){0});
+}
+
+FLATTENED uint64_t privacy_file_handle(struct privacy *privacy, uint64_t server,
+                                       struct reader handle)
 {
     if (!handle.size || handle.size > SPELLING_BYTES_MAX)
         return 0;
-    size_t size = append_number(privacy, 0, server);
-    memcpy(privacy->folded + size, handle.bytes, handle.size);
-    return token_of(privacy, TOKEN_FILE, privacy->folded, size + handle.size);
+    return recall(PATH_CACHE_IN(privacy->nfs_handles), hash_handle, privacy, server, handle).file;
 }
 
 uint64_t privacy_place(struct privacy *privacy, uint64_t folder, uint64_t name)
@@ -26,32 +44,46 @@ uint64_t privacy_place(struct privacy *privacy, uint64_t folder, uint64_t name)
     return token_of(privacy, TOKEN_TREE, privacy->folded, size);
 }
 
-static void reveal_place(struct privacy *privacy, uint64_t place, uint64_t folder,
-                         struct spelling name)
+static APART void reveal_place(struct privacy *privacy, uint64_t place, uint64_t folder,
+                               struct reader name)
 {
     const char *path = names_find(privacy->names, folder);
     char *end = stpcpy(privacy->text, path && strlen(path) < FOLDER_TEXT_MAX ? path : ELLIPSIS);
     if (end[-1] != '/')
         *end++ = '/';
-    end += spelling_text(name, end);
+    end += spelling_text(spelling_read_utf8(name, privacy->units), end);
     names_replace(privacy->names, place, privacy->text, (size_t)(end - privacy->text));
 }
 
-struct entry_tokens privacy_entry(struct privacy *privacy, uint64_t folder, struct reader name)
+static APART struct path_tokens hash_name(struct privacy *privacy, uint64_t scope,
+                                          struct wire_name name, struct path_style style)
 {
-    struct spelling spelling = spelling_read_utf8(name, privacy->units);
+    (void)scope;
+    (void)style;
+    struct spelling spelling = spelling_read_utf8(name.text, privacy->units);
     size_t dot = spelling_behind_last(spelling, '.');
-    struct entry_tokens tokens = {.name = token_of(privacy, TOKEN_NAME, name.bytes, name.size)};
+    struct path_tokens tokens = {
+        .file = token_of(privacy, TOKEN_NAME, name.text.bytes, name.text.size)};
     if (dot > 1)
         tokens.ext = extension_token(privacy, spelling_part(spelling, dot, spelling.count));
-    if (needs_name(privacy, TOKEN_NAME, tokens.name))
-        names_add(privacy->names, tokens.name, privacy->text,
+    if (needs_name(privacy, TOKEN_NAME, tokens.file))
+        names_add(privacy->names, tokens.file, privacy->text,
                   spelling_text(spelling, privacy->text));
+    return tokens;
+}
+
+FLATTENED struct entry_tokens privacy_entry(struct privacy *privacy, uint64_t folder,
+                                            struct reader name)
+{
+    bool reveals = privacy->reveal & REVEAL_FILES;
+    struct path_tokens named = recall(reveals ? NO_PATH_CACHE : PATH_CACHE_IN(privacy->nfs_names),
+                                      hash_name, privacy, 0, name);
+    struct entry_tokens tokens = {.name = named.file, .ext = named.ext};
     if (!folder)
         return tokens;
     tokens.place = privacy_place(privacy, folder, tokens.name);
-    if (privacy->reveal & REVEAL_FILES)
-        reveal_place(privacy, tokens.place, folder, spelling);
+    if (reveals)
+        reveal_place(privacy, tokens.place, folder, name);
     return tokens;
 }
 

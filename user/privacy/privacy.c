@@ -252,15 +252,9 @@ static APART struct path_tokens hash_path(struct privacy *privacy, uint64_t scop
 struct path_tokens privacy_styled_path(struct privacy *privacy, uint64_t scope,
                                        struct wire_name path, struct path_style style)
 {
-    /* A revealed name must pass each time, since the dictionary may have forgotten it. */
-    struct cached_path *place = privacy->reveal & REVEAL_FILES || style.version
-                                    ? NULL
-                                    : path_cache_place(&privacy->paths, scope, path);
-    if (!place)
-        return hash_path(privacy, scope, path, style);
-    if (!path_cache_holds(place, scope, path, style))
-        path_cache_keep(place, scope, path, style, hash_path(privacy, scope, path, style));
-    return place->tokens;
+    return path_cache_get(privacy->reveal & REVEAL_FILES ? NO_PATH_CACHE
+                                                         : PATH_CACHE_IN(privacy->paths),
+                          hash_path, privacy, scope, path, style);
 }
 
 struct path_tokens privacy_path(struct privacy *privacy, uint64_t scope, struct wire_name path,

@@ -249,3 +249,24 @@ Test(tokens, a_remembered_path_has_the_tokens_of_a_fresh_one)
     }
     privacy_destroy(hidden);
 }
+
+/* A copy remembers nothing. */
+Test(tokens, a_remembered_nfs_name_or_handle_has_the_tokens_of_a_fresh_one)
+{
+    struct privacy *hidden = privacy_create(&key, 0, MAX_MEMORY_LEAST, &health);
+    uint8_t bytes[300] = "a.c.pdf.unlisted";
+    for (unsigned i = 0; i < 3000; i++) {
+        unsigned variety = i * i % 211;
+        struct reader name = {bytes, variety % 9 ? 1 + variety / 4 % 16 : sizeof bytes};
+        uint64_t scope = share + (variety & 1);
+        bytes[0] = (uint8_t)('a' + (variety & 2) + variety / 64 * 4);
+        struct privacy *other = privacy_copy(hidden);
+        struct entry_tokens fresh = privacy_entry(other, scope, name);
+        struct entry_tokens kept = privacy_entry(hidden, scope, name);
+        cr_assert(kept.name == fresh.name && kept.ext == fresh.ext && kept.place == fresh.place);
+        cr_assert_eq(privacy_file_handle(hidden, scope, name),
+                     privacy_file_handle(other, scope, name));
+        privacy_destroy(other);
+    }
+    privacy_destroy(hidden);
+}

@@ -72,7 +72,7 @@ static void list_steps(struct compound *compound, struct xdr xdr)
             compound->last_record = compound->count;
         }
         compound->steps[compound->count++] = (struct step){code, xdr};
-        if (!operation)
+        if (!operation || compound->count == announced)
             break;
         xdr_pass(&xdr, operation->arguments);
     }

@@ -306,7 +306,8 @@ void nfs4_reply(const struct context *context, struct request *const *records, s
             if (stays_in_folder(code))
                 walk.settled = walk.reached;
         }
-        xdr_pass(results, operation->results);
+        if (index + 1 < announced)
+            xdr_pass(results, operation->results);
     }
     settle(&walk);
     /* A REMOVE's attributes are its folder's. */

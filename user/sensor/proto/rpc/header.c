@@ -52,7 +52,7 @@ static uint32_t fingerprint_of(const struct rpc_call *call)
     uint64_t hash = mix((uint64_t)call->program << 32, call->uid);
     hash = mix(hash, (uint64_t)call->version << 32 | call->procedure);
     size_t at = 0;
-    for (; reader_has(bytes, at, sizeof hash); at += sizeof hash)
+    for (; at + sizeof hash <= bytes.size; at += sizeof hash)
         hash = mix(hash, reader_le64(bytes, at));
     return (uint32_t)mix(hash, reader_le32(bytes, at));
 }
