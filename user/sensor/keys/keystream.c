@@ -2,6 +2,7 @@
 
 #include <openssl/evp.h>
 #include <stdlib.h>
+#include <sys/param.h>
 
 #include "base/library.h"
 
@@ -27,10 +28,11 @@ static struct {
 
 /* A context allocates when its key size changes, so each size has its own. */
 struct shelf {
+    EVP_CIPHER *cipher;
     uint64_t made;
     struct expansion {
         uint64_t number;
-        EVP_CIPHER_CTX *context;
+        EVP_CIPHER_CTX *context; /* NULL until its first key, except in the first place */
     } expansions[EXPANSIONS];
 };
 
@@ -50,16 +52,28 @@ static bool open_libcrypto(struct error *error)
     return library_open(&library, error);
 }
 
-static bool fill_shelf(struct shelf *shelf, const char *name)
+static EVP_CIPHER_CTX *new_context(const struct shelf *shelf)
 {
-    EVP_CIPHER *cipher = libcrypto.CIPHER_fetch(NULL, name, NULL);
-    bool good = cipher;
-    for (size_t i = 0; good && i < EXPANSIONS; i++) {
-        EVP_CIPHER_CTX *context = shelf->expansions[i].context = libcrypto.CIPHER_CTX_new();
-        good = context && libcrypto.EncryptInit_ex2(context, cipher, no_key, NULL, NULL);
-    }
-    libcrypto.CIPHER_free(cipher);
-    return good;
+    EVP_CIPHER_CTX *context = libcrypto.CIPHER_CTX_new();
+    if (context && libcrypto.EncryptInit_ex2(context, shelf->cipher, no_key, NULL, NULL))
+        return context;
+    libcrypto.CIPHER_CTX_free(context);
+    return NULL;
+}
+
+static bool open_shelf(struct shelf *shelf, const char *name)
+{
+    shelf->cipher = libcrypto.CIPHER_fetch(NULL, name, NULL);
+    if (shelf->cipher)
+        shelf->expansions[0].context = new_context(shelf);
+    return shelf->expansions[0].context;
+}
+
+static void close_shelf(struct shelf *shelf)
+{
+    for (size_t i = 0; i < EXPANSIONS; i++)
+        libcrypto.CIPHER_CTX_free(shelf->expansions[i].context);
+    libcrypto.CIPHER_free(shelf->cipher);
 }
 
 struct keystreams *keystreams_create(struct error *error)
@@ -67,8 +81,8 @@ struct keystreams *keystreams_create(struct error *error)
     if (!open_libcrypto(error))
         return NULL;
     struct keystreams *keystreams = calloc(1, sizeof *keystreams);
-    if (keystreams && fill_shelf(&keystreams->shelves[false], "AES-128-ECB") &&
-        fill_shelf(&keystreams->shelves[true], "AES-256-ECB"))
+    if (keystreams && open_shelf(&keystreams->shelves[false], "AES-128-ECB") &&
+        open_shelf(&keystreams->shelves[true], "AES-256-ECB"))
         return keystreams;
     keystreams_destroy(keystreams);
     error_set(error, "libcrypto gives no AES: memory is short, or its configuration forbids it");
@@ -77,10 +91,10 @@ struct keystreams *keystreams_create(struct error *error)
 
 void keystreams_destroy(struct keystreams *keystreams)
 {
-    for (size_t i = 0; keystreams && i < EXPANSIONS; i++) {
-        libcrypto.CIPHER_CTX_free(keystreams->shelves[false].expansions[i].context);
-        libcrypto.CIPHER_CTX_free(keystreams->shelves[true].expansions[i].context);
-    }
+    if (!keystreams)
+        return;
+    close_shelf(&keystreams->shelves[false]);
+    close_shelf(&keystreams->shelves[true]);
     free(keystreams);
 }
 
@@ -92,9 +106,15 @@ static struct expansion *expansion_of(struct shelf *shelf, const struct cipher_k
 
 static struct expansion *expand(struct shelf *shelf, struct cipher_key *key)
 {
-    key->expansion = ++shelf->made;
-    struct expansion *expansion = &shelf->expansions[key->expansion % EXPANSIONS];
-    expansion->number = key->expansion;
+    struct expansion *expansion = &shelf->expansions[++shelf->made % EXPANSIONS];
+    if (!expansion->context)
+        expansion->context = new_context(shelf);
+    /* Short of memory, it makes do with the places that it has. */
+    if (!expansion->context) {
+        shelf->made = roundup(shelf->made, EXPANSIONS);
+        expansion = &shelf->expansions[0];
+    }
+    expansion->number = key->expansion = shelf->made;
     libcrypto.EncryptInit_ex2(expansion->context, NULL, (const uint8_t *)key->words, NULL, NULL);
     return expansion;
 }

@@ -21,7 +21,7 @@ struct cipher_key {
 /* The expanded forms of the keys that came last. */
 struct keystreams;
 
-/* Opens libcrypto. Nothing is allocated after it. */
+/* Opens libcrypto. Later it allocates only for a new key, until it has a place for 2,048. */
 struct keystreams *keystreams_create(struct error *error);
 void keystreams_destroy(struct keystreams *keystreams);
 
