@@ -32,13 +32,14 @@ void key_set_free(struct key_set *set)
     memory_release(set->slots, slot_bytes(set->limit));
 }
 
-void key_set_grow(struct key_set *set)
+struct key_set key_set_grown(struct key_set set)
 {
-    memset(set->slots, 0, (set->slot_mask + 1) * sizeof *set->slots);
-    set->slot_mask = 2 * set->slot_mask + 1;
-    set->shift--;
-    for (size_t number = 0; number < set->count; number++)
-        *key_set_slot(set, set->keys[number]) = (uint32_t)number + 1;
+    memset(set.slots, 0, (set.slot_mask + 1) * sizeof *set.slots);
+    set.slot_mask = 2 * set.slot_mask + 1;
+    set.shift--;
+    for (size_t number = 0; number < set.count; number++)
+        *key_set_slot(&set, set.keys[number]) = (uint32_t)number + 1;
+    return set;
 }
 
 void key_set_clear(struct key_set *set)

@@ -22,8 +22,9 @@ bool key_set_init(struct key_set *set, size_t limit);
 void key_set_free(struct key_set *set);
 void key_set_clear(struct key_set *set);
 
-/* Doubles the slots in use, which start few so that a small set touches little memory. */
-void key_set_grow(struct key_set *set);
+/* Doubles the slots in use, which start few so that a small set touches little memory. By value, so
+ * that a caller's own set can stay in registers. */
+struct key_set key_set_grown(struct key_set set);
 
 static inline uint32_t *key_set_slot(const struct key_set *set, uint64_t key)
 {
@@ -46,6 +47,6 @@ static inline uint32_t key_set_add(struct key_set *set, uint64_t key)
     set->keys[set->count++] = key;
     *slot = (uint32_t)set->count;
     if (2 * set->count > set->slot_mask + 1)
-        key_set_grow(set);
+        *set = key_set_grown(*set);
     return (uint32_t)set->count - 1;
 }

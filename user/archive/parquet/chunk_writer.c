@@ -6,6 +6,7 @@
 #include "archive/parquet/hex_page.h"
 #include "archive/parquet/packing.h"
 #include "archive/parquet/page_writer.h"
+#include "base/inlining.h"
 #include "base/key_set.h"
 #include "base/memory.h"
 
@@ -102,21 +103,28 @@ static const uint64_t *widen(const struct parquet_values *values, size_t count, 
     }
 }
 
+/* Apart, so that the loop has the registers to itself. */
+static APART void index_numbers(struct key_set *set, const uint64_t *restrict numbers,
+                                uint64_t *restrict indexes, size_t count)
+{
+    struct key_set dictionary = *set;
+    for (size_t i = 0; i < count; i++)
+        indexes[i] = key_set_add(&dictionary, numbers[i]);
+    *set = dictionary;
+}
+
 static bool fill_dictionary(struct chunk_writer *writer, const struct chunk *chunk)
 {
     size_t count = chunk->constant ? 1 : chunk->values->count;
     bool needed = chunk->constant || chunk->column->type == PARQUET_TEXT;
     key_set_clear(&writer->dictionary);
-    /* The compiler keeps a copy in registers. */
-    struct key_set dictionary = writer->dictionary;
     bool pays = true;
     for (size_t done = 0; pays && done < count;) {
-        size_t end = MIN(count, done + DICTIONARY_STEP);
-        for (; done < end; done++)
-            writer->indexes[done] = key_set_add(&dictionary, chunk->numbers[done]);
-        pays = needed || dictionary.count <= done / 2;
+        size_t step = MIN(count - done, DICTIONARY_STEP);
+        index_numbers(&writer->dictionary, chunk->numbers + done, writer->indexes + done, step);
+        done += step;
+        pays = needed || writer->dictionary.count <= done / 2;
     }
-    writer->dictionary = dictionary;
     return pays;
 }
 

@@ -59,9 +59,12 @@ void causality_deliver(struct delivery *delivery, struct exchange *exchange,
     delivery->sink.frame(delivery->sink.context, &exchange->connection, &placed->frame);
 }
 
-static bool is_calm(const struct half *half)
+static bool is_calm(const struct exchange *exchange)
 {
-    return half->started && !half->finished && !half->building && !half->waiting;
+    const struct half *up = &exchange->half[TO_SERVER];
+    const struct half *down = &exchange->half[TO_CLIENT];
+    return up->started && down->started && !up->finished && !down->finished && !up->building &&
+           !down->building && !up->waiting && !down->waiting;
 }
 
 bool causality_pass(struct delivery *delivery, struct exchange *exchange, const struct slice *slice)
@@ -70,7 +73,7 @@ bool causality_pass(struct delivery *delivery, struct exchange *exchange, const 
     enum direction direction = assembly_direction(slice);
     struct half *half = &exchange->half[direction];
     const struct half *other = &exchange->half[!direction];
-    if ((slice->flags & ~SLICE_TO_CLIENT) != whole || !is_calm(half) || !is_calm(other) ||
+    if ((slice->flags & ~SLICE_TO_CLIENT) != whole || !is_calm(exchange) ||
         seq_before(other->delivered, slice->ack) ||
         half->delivered != slice->frame_end - slice->frame_length - LENGTH_FIELD)
         return false;
