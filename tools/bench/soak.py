@@ -23,7 +23,8 @@ VISIT_SECONDS = 2
 # Enough to fill the tables of flows, connections, sessions and trees in half the time.
 CROWD_A_SECOND = 250
 CROWD_FRAMES_EACH = 8
-FILES_A_VISIT = 40
+# Enough to fill those of paths and NFS handles too.
+FILES_A_VISIT = 250
 VISITORS = ipaddress.ip_network("198.18.0.0/15")  # reserved for benchmarks
 UNLUCKY = Member(number=1, kerberos=False)
 
