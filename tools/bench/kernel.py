@@ -2,6 +2,7 @@
 import contextlib
 import os
 import re
+import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,6 +15,7 @@ from lab.workloads.flood import flood
 from . import base
 from .recordings import WORKLOADS, Workload
 from .table import print_table
+from .timing import own_seconds
 
 STATS_SWITCH = Path("/proc/sys/kernel/bpf_stats_enabled")
 REPLAY_PACKETS_A_SECOND = 150_000
@@ -21,7 +23,7 @@ REPLAY_PACKETS_A_SECOND = 150_000
 WARM_UP_OPS = 700_000
 FRAMING_BYTES = 24  # Ethernet's preamble, checksum and gap
 LINK_GIGABITS = (10, 100)
-AGGREGATOR_OPS_A_SECOND = 1_870_000  # the live part measures it
+EMPTYING_SECONDS = 1.5  # for the aggregator to catch up with a recording
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class Batched:
     nanoseconds: int
     records: int
     ops: int
+    aggregator_seconds: float
 
 
 @contextlib.contextmanager
@@ -55,7 +58,11 @@ def in_batches(tap: Tap, workload: Workload) -> Batched:
     with Sensor(tap) as sensor:
         warm_up = flood(tap, WARM_UP_OPS)
         tap.drain()
+        time.sleep(EMPTYING_SECONDS)
+        before = own_seconds(sensor)
         output = run(*on_warm_cpu(BUILD / "bench/batches", program_on(tap), workload.recording()))
+        time.sleep(EMPTYING_SECONDS)
+        aggregator_seconds = own_seconds(sensor) - before
         health = sensor.stop().health
     frames, size, nanoseconds = map(int, output.stdout.split())
     seen = health["packets_by_xdp"] - warm_up.frames
@@ -63,7 +70,7 @@ def in_batches(tap: Tap, workload: Workload) -> Batched:
         raise LabError(f"{workload.name}: the sensor saw {seen} of {frames} frames, "
                        f"and its ring dropped {health['ring_drops']} records")
     return Batched(frames, size, nanoseconds, health["slices"] - warm_up.frames,
-                   health["ops"] - warm_up.ops)
+                   health["ops"] - warm_up.ops, aggregator_seconds)
 
 
 def time_and_runs(tap: Tap) -> tuple[int, int]:
@@ -88,7 +95,7 @@ def link_rate(batched: Batched, gigabits: int) -> list[object]:
     ops = batched.ops / seconds
     return [f"{gigabits} Gb/s", f"{batched.frames / seconds / 1e6:.2f} million",
             f"{batched.nanoseconds / 1e9 / seconds:.2f}", int(float(f"{ops:.2g}")),
-            f"{ops / AGGREGATOR_OPS_A_SECOND:,.0%}"]
+            f"{batched.aggregator_seconds / seconds:,.0%}"]
 
 
 def real_traffic() -> None:

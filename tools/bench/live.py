@@ -14,6 +14,7 @@ from lab.workloads.flood import Flood, flood
 
 from . import peers
 from .table import print_table
+from .timing import own_seconds
 
 RATES = [thousands * 1000 for thousands in (12, 25, 50, 100, 200, 300, 400, 600, 800, 1000, 1200,
                                             1500, 2000)]
@@ -69,11 +70,6 @@ def busy_seconds() -> float:
     """Of the whole machine, so that the kernel's work for a tool counts wherever it is done."""
     user, nice, system, _, _, irq, softirq = map(int, Path("/proc/stat").read_text().split()[1:8])
     return (user + nice + system + irq + softirq) / os.sysconf("SC_CLK_TCK")
-
-
-def own_seconds(daemon: Daemon) -> float:
-    threads = Path(f"/proc/{daemon.process.pid}/task").glob("*/schedstat")
-    return sum(int(path.read_text().split()[0]) for path in threads) / 1e9
 
 
 @dataclass(frozen=True)

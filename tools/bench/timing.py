@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from lab.sensor import Daemon
 from lab.system import LabError, Word
 
 ROUNDS_DEFAULT = 3
@@ -46,6 +47,11 @@ def measure(command: Sequence[Word], folder: Path) -> Run:
         raise LabError(f"{command[0]} failed: {text[-2000:]}")
     return Run(usage.ru_utime + usage.ru_stime, wall_seconds,
                int((folder / "peak").read_text()) * 1024 / 1e6, text)
+
+
+def own_seconds(daemon: Daemon) -> float:
+    threads = Path(f"/proc/{daemon.process.pid}/task").glob("*/schedstat")
+    return sum(int(path.read_text().split()[0]) for path in threads) / 1e9
 
 
 def summary(runs: Sequence[Run]) -> Run:
