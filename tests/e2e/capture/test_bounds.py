@@ -42,13 +42,16 @@ def test_the_mix_stays_under_the_limit(megabytes):
     assert usage.peak_mb < megabytes
 
 
-@pytest.mark.parametrize("pattern, evicts", [("closed", False), ("abandoned", True)])
-def test_only_the_keys_of_live_sessions_count_as_evicted(smbtrace, tmp_path, pattern, evicts):
+@pytest.mark.parametrize("pattern, gap_us, evicts", [
+    ("closed", 5000, False), ("closed", 12000, False), ("abandoned", 5000, True)])
+def test_only_the_keys_of_live_sessions_count_as_evicted(smbtrace, tmp_path, pattern, gap_us,
+                                                         evicts):
+    """At the slower pace, keys outlast the entries of their closed sessions."""
     keys = tmp_path / "keys"
     keys.touch(mode=0o600)
     keys.write_text(f"{'ff' * 8},{'11' * 16}\n")
-    script = ('"$0" "$1" 10000 5000 | "$2" capture -r - --max-memory 32M --session-keys "$3/keys" '
+    script = ('"$0" "$1" 10000 "$4" | "$2" capture -r - --max-memory 32M --session-keys "$3/keys" '
               '--out "$3/out" --key "$3/key"')
-    done = subprocess.run(["sh", "-c", script, TRAFFIC, pattern, smbtrace, tmp_path],
+    done = subprocess.run(["sh", "-c", script, TRAFFIC, pattern, smbtrace, tmp_path, str(gap_us)],
                           capture_output=True, text=True, check=True)
     assert ("losses: evictions" if evicts else "losses: none") in done.stderr

@@ -64,7 +64,7 @@ static struct table_key make_room(const struct context *context, uint64_t sessio
     }
     if (victim) {
         const struct session *session = session_of(decoder, victim);
-        decoder->health->count[HEALTH_EVICTIONS] += !session || !session->ended;
+        decoder->health->count[HEALTH_EVICTIONS] += session && !session->ended;
         remove_seal(decoder, victim);
     }
     return key_of(session_id, number);
