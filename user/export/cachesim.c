@@ -9,9 +9,9 @@
 #include "studies/tracking/accesses.h"
 
 struct cachesim_writer {
+    struct rows rows;
     struct accesses *accesses;
     uint64_t left_out;
-    struct rows rows;
 };
 
 static void on_io(void *self, const struct access *access, const struct access_io *io)
@@ -74,17 +74,11 @@ static void finish(void *self)
                  (unsigned long long)writer->left_out);
 }
 
-static bool flush(void *self, struct error *error)
-{
-    struct cachesim_writer *writer = self;
-    return rows_flush(&writer->rows, error);
-}
-
 const struct format format_cachesim = {
     .fields = ACCESS_FIELDS,
     .create = create,
     .destroy = destroy,
     .write = write_ops,
     .finish = finish,
-    .flush = flush,
+    .flush = rows_flush_writer,
 };

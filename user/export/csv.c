@@ -4,16 +4,26 @@
 #include <stdlib.h>
 
 #include "base/clock.h"
+#include "base/inlining.h"
 #include "base/spreadsheet.h"
 #include "export/rows.h"
 
 #define DIGITS "0123456789"
+#define WORDS_KEPT 512 /* of each field */
+
+/* The cell of a label, a boolean or an extension. It is copied at a fixed size, without a call. */
+struct word {
+    char text[31];
+    uint8_t length; /* 0 before its first use, and where it does not fit */
+};
 
 struct csv {
     struct names *names;
     const char *key_id;
     const char *sensor;
     bool with_sensor;
+    struct word key_word;
+    struct word words[OP_FIELD_COUNT][WORDS_KEPT];
     struct rows rows;
 };
 
@@ -44,6 +54,7 @@ void csv_destroy(struct csv *csv)
 void csv_set_origin(struct csv *csv, const struct origin *origin)
 {
     csv->key_id = origin->key_id;
+    csv->key_word.length = 0;
     csv->sensor = origin->sensor;
     csv->names = origin->names;
 }
@@ -73,7 +84,7 @@ static char *put_quoted(struct csv *csv, char *at, const char *mark, const char 
     return at;
 }
 
-static char *put_name(struct csv *csv, char *at, enum op_field field, const char *name)
+static APART char *put_name(struct csv *csv, char *at, enum op_field field, const char *name)
 {
     bool marked = spreadsheet_needs_mark(name) && !is_address(field, name);
     return put_quoted(csv, at, marked ? "'" : "", name);
@@ -85,24 +96,71 @@ static char *put_word(struct csv *csv, char *at, const char *word)
     if (!word)
         return at;
     size_t length = strlen(word);
-    if (strspn(word, DIGITS ".e") == length || length >= ROWS_ITEM_BYTES - 2)
+    if (strspn(word, DIGITS ".e") == length || length >= ROWS_ITEM_BYTES - sizeof "\r\n")
         return put_quoted(csv, at, "", word);
     return mempcpy(at, word, length);
 }
 
-static char *put_value(struct csv *csv, char *at, const struct rows_column *column, uint64_t value)
+static char *put_kept(char *at, const struct word *word)
+{
+    memcpy(at, word, sizeof *word);
+    return at + word->length;
+}
+
+/* Keeps what was written from `from` to `to`, unless it is long or the buffer was emptied. */
+static char *keep(struct word *word, const char *from, char *to)
+{
+    if (to > from && (size_t)(to - from) <= sizeof word->text) {
+        word->length = (uint8_t)(to - from);
+        memcpy(word->text, from, word->length);
+    }
+    return to;
+}
+
+static APART char *put_new_word(struct csv *csv, char *at, const struct rows_column *column,
+                                uint64_t value)
 {
     char digits[TOKEN_TEXT_SIZE];
+    const char *text = column->shown_as == SHOWN_AS_BOOLEAN ? (value ? "true" : "false")
+                       : column->shown_as == SHOWN_AS_LABEL ? field_label(column->field, value)
+                                                            : names_text(NULL, value, digits);
+    char *end = put_word(csv, at, text);
+    return value < WORDS_KEPT ? keep(&csv->words[column->field][value], at, end) : end;
+}
+
+static inline char *put_numbered(struct csv *csv, char *at, const struct rows_column *column,
+                                 uint64_t value)
+{
+    const struct word *words = csv->words[column->field];
+    return value < WORDS_KEPT && words[value].length ? put_kept(at, &words[value])
+                                                     : put_new_word(csv, at, column, value);
+}
+
+static char *put_token(char *at, uint64_t token)
+{
+    /* The lowest bit of each digit from a to f, and of each e. */
+    uint64_t letters = token >> 3 & (token >> 2 | token >> 1);
+    uint64_t es = token >> 3 & token >> 2 & token >> 1 & ~token;
+    if (letters & ~es & UINT64_C(0x1111111111111111)) {
+        token_format(token, at);
+        return at + TOKEN_TEXT_SIZE - 1;
+    }
+    token_format(token, at + 1);
+    at[0] = at[TOKEN_TEXT_SIZE] = '"';
+    return at + TOKEN_TEXT_SIZE + 1;
+}
+
+static char *put_value(struct csv *csv, char *at, const struct rows_column *column, uint64_t value)
+{
     const char *name = NULL;
     switch (column->shown_as) {
     case SHOWN_AS_TIME:
         return at + clock_format(value, at);
     case SHOWN_AS_NUMBER:
-        return text_put_number(at, value);
+        return rows_put_number(at, value);
     case SHOWN_AS_BOOLEAN:
-        return rows_put_literal(at, value ? "true" : "false");
     case SHOWN_AS_LABEL:
-        return put_word(csv, at, field_label(column->field, value));
+        return put_numbered(csv, at, column, value);
     case SHOWN_AS_NAME:
         name = names_find(csv->names, value);
         break;
@@ -113,20 +171,44 @@ static char *put_value(struct csv *csv, char *at, const struct rows_column *colu
     case SHOWN_AS_TOKEN:
         break;
     }
-    return name ? put_name(csv, at, column->field, name)
-                : put_word(csv, at, names_text(NULL, value, digits));
+    if (name)
+        return put_name(csv, at, column->field, name);
+    return value < TOKEN_LEAST ? put_numbered(csv, at, column, value) : put_token(at, value);
 }
 
+static char *put_key_id(struct csv *csv, char *at)
+{
+    if (csv->key_word.length)
+        return put_kept(at, &csv->key_word);
+    /* The fingerprint comes from a file, which may hold anything. */
+    bool is_hex = !csv->key_id[strspn(csv->key_id, DIGITS "abcdef")];
+    return keep(&csv->key_word, at,
+                is_hex ? put_word(csv, at, csv->key_id) : put_quoted(csv, at, "'", csv->key_id));
+}
+
+/* This and the next put a comma behind each cell. */
 static char *put_origin(struct csv *csv, char *at)
 {
     struct rows *rows = &csv->rows;
-    at = rows_put_literal(rows_make_room(rows, at), ",");
-    /* The fingerprint comes from a file, which may hold anything. */
-    bool is_hex = !csv->key_id[strspn(csv->key_id, DIGITS "abcdef")];
-    at = is_hex ? put_word(csv, at, csv->key_id) : put_quoted(csv, at, "'", csv->key_id);
+    at = rows_put_literal(put_key_id(csv, rows_make_room(rows, at)), ",");
     if (csv->with_sensor) {
-        at = rows_put_literal(rows_make_room(rows, at), ",");
-        at = csv->sensor ? put_name(csv, at, OP_NAME, csv->sensor) : at;
+        at = csv->sensor ? put_name(csv, rows_make_room(rows, at), OP_NAME, csv->sensor) : at;
+        at = rows_put_literal(at, ",");
+    }
+    return at;
+}
+
+static FLATTENED char *put_cells(struct csv *csv, char *at, const struct op *op, size_t from,
+                                 size_t to)
+{
+    struct rows *rows = &csv->rows;
+    uint64_t known = op->known;
+    for (const struct rows_column *column = rows->columns + from; column < rows->columns + to;
+         column++) {
+        at = rows_make_room(rows, at);
+        if (known >> column->field & 1)
+            at = put_value(csv, at, column, op->value[column->field]);
+        *at++ = ',';
     }
     return at;
 }
@@ -134,16 +216,9 @@ static char *put_origin(struct csv *csv, char *at)
 bool csv_write(struct csv *csv, const struct op *op)
 {
     struct rows *rows = &csv->rows;
-    char *at = rows->end;
-    for (size_t i = 0; i < rows->column_count; i++) {
-        const struct rows_column *column = &rows->columns[i];
-        if (i == rows->origin_at)
-            at = put_origin(csv, at);
-        at = rows_put_literal(rows_make_room(rows, at), i ? "," : "");
-        if (op_has(op, column->field))
-            at = put_value(csv, at, column, op->value[column->field]);
-    }
-    rows->end = rows_put_literal(rows_make_room(rows, at), "\r\n");
+    char *at = put_origin(csv, put_cells(csv, rows->end, op, 0, rows->origin_at));
+    at = put_cells(csv, at, op, rows->origin_at, rows->column_count);
+    rows->end = rows_put_literal(at - 1, "\r\n");
     return !rows->failure;
 }
 

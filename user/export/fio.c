@@ -13,11 +13,11 @@
 #define IO_BYTES_MOST (UINT64_C(1) << 30)
 
 struct fio_writer {
+    struct rows rows;
     struct table *names, *open;
     bool started;
     uint64_t first_ns, now_us;
     uint64_t left_out;
-    struct rows rows;
 };
 
 static void put_line(struct fio_writer *writer, uint64_t file, const char *action)
@@ -154,12 +154,6 @@ static void finish(void *self)
         log_warning("the log has no read or write, so fio will refuse it");
 }
 
-static bool flush(void *self, struct error *error)
-{
-    struct fio_writer *writer = self;
-    return rows_flush(&writer->rows, error);
-}
-
 #define FIELD(name) (UINT64_C(1) << OP_##name)
 
 const struct format format_fio = {
@@ -170,5 +164,5 @@ const struct format format_fio = {
     .destroy = destroy,
     .write = write_ops,
     .finish = finish,
-    .flush = flush,
+    .flush = rows_flush_writer,
 };

@@ -9,10 +9,10 @@
 #define NAMES_SHARE 4 /* a quarter of max_memory */
 
 struct opens_writer {
+    struct rows rows;
     struct accesses *accesses;
     struct names *names; /* an access ends long after its origin had its names at hand */
     struct health of_names;
-    struct rows rows;
 };
 
 static void put_line(struct opens_writer *writer, const struct access *access, bool writes)
@@ -110,17 +110,11 @@ static void finish(void *self)
                  (unsigned long long)gaps.opens_overflow, (unsigned long long)gaps.reads_forgotten);
 }
 
-static bool flush(void *self, struct error *error)
-{
-    struct opens_writer *writer = self;
-    return rows_flush(&writer->rows, error);
-}
-
 const struct format format_opens = {
     .fields = ACCESS_FIELDS,
     .create = create,
     .destroy = destroy,
     .write = write_ops,
     .finish = finish,
-    .flush = flush,
+    .flush = rows_flush_writer,
 };

@@ -4,6 +4,7 @@
 #include <stdio.h>
 
 #include "base/error.h"
+#include "base/inlining.h"
 #include "base/text.h"
 #include "op/fields.h"
 
@@ -44,9 +45,12 @@ void rows_open(struct rows *rows, FILE *out, unsigned reveal);
 /* On failure errno holds the cause too. */
 bool rows_flush(struct rows *rows, struct error *error);
 
+/* The `flush` of a format whose writer starts with its rows. */
+bool rows_flush_writer(void *writer, struct error *error);
+
 /* The rest take the place to write at, and return the place to go on at. */
 
-char *rows_drain(struct rows *rows, const char *at);
+APART char *rows_drain(struct rows *rows, const char *at);
 
 /* For ROWS_ITEM_BYTES. */
 static inline char *rows_make_room(struct rows *rows, char *at)
@@ -58,6 +62,9 @@ static inline char *rows_put_literal(char *at, const char *literal)
 {
     return mempcpy(at, literal, strlen(literal));
 }
+
+/* As text_put_number(), but it may write on behind the digits. */
+char *rows_put_number(char *at, uint64_t number);
 
 /* Moves `*text` on by one character, which is written as \uXXXX if it could steer a terminal. */
 char *rows_put_character(char *at, const char **text);

@@ -111,15 +111,10 @@ static bool write_ops(void *self, const struct origin *origin, const struct op *
     return !rows->failure;
 }
 
-static bool flush(void *rows, struct error *error)
-{
-    return rows_flush(rows, error);
-}
-
 const struct format format_rpcspy = {
     .fields = TRACE_ALL_FIELDS,
     .create = create,
     .destroy = free,
     .write = write_ops,
-    .flush = flush,
+    .flush = rows_flush_writer,
 };

@@ -1,8 +1,12 @@
 #include <criterion/criterion.h>
+#include <inttypes.h>
 #include <stdlib.h>
 
+#include "base/clock.h"
 #include "base/memory.h"
 #include "export/csv.h"
+#include "export/rows.h"
+#include "support/sample_ops.h"
 
 #define TOKEN UINT64_C(0x1234567890123e45)
 
@@ -56,4 +60,76 @@ Test(csv, other_names_are_only_quoted_and_made_harmless)
     expect_cells("a;=1", "\"a;'=1\"");
     expect_cells("\t=\x1b[2J\r\n\xc2\x9b", "\"\\u0009=\\u001b[2J\\u000d\\u000a\\u009b\"");
     expect_cells(NULL, "\"1234567890123e45\"");
+}
+
+/* Each of two rows must have the cell: the first makes it, and the second may copy it. */
+static void expect_cell(enum op_field field, uint64_t value, const char *word)
+{
+    char *text, cell[128];
+    size_t size;
+    struct error error;
+    FILE *out = open_memstream(&text, &size);
+    struct csv *csv = csv_create(out, 0, false);
+    csv_set_origin(csv, &(struct origin){.key_id = "00ff00ff00ff00ff"});
+    struct op op = {0};
+    op_set(&op, field, value);
+    cr_assert(csv_write(csv, &op) && csv_write(csv, &op) && csv_flush(csv, &error));
+    fclose(out);
+    const char *first = strchr(text, '\n') + 1, *second = strchr(first, '\n') + 1;
+    snprintf(cell, sizeof cell, word[strspn(word, "0123456789.e")] ? ",%s," : ",\"%s\",", word);
+    cr_expect(strstr(second, cell) && !strncmp(first, second, strlen(second)), "%s in %s", cell,
+              first);
+    free(text);
+    csv_destroy(csv);
+}
+
+Test(csv, labels_and_tokens_are_quoted_only_where_they_look_like_numbers)
+{
+    for (enum op_field field = 0; field < OP_FIELD_COUNT; field++)
+        for (unsigned value = 0; value < field_info[field].label_limit; value++)
+            if (field_label(field, value))
+                expect_cell(field, value, field_label(field, value));
+    for (unsigned shift = 0; shift < 64; shift += 4) {
+        for (uint64_t digit = 0; digit < 16; digit++) {
+            char word[TOKEN_TEXT_SIZE];
+            uint64_t token = (TOKEN & ~(UINT64_C(0xF) << shift)) | digit << shift;
+            snprintf(word, sizeof word, "%016" PRIx64, token);
+            expect_cell(OP_CLIENT, token, word);
+        }
+    }
+}
+
+static bool is_put_as_printed(uint64_t number)
+{
+    char put[ROWS_ITEM_BYTES], printed[ROWS_ITEM_BYTES];
+    *rows_put_number(put, number) = '\0';
+    snprintf(printed, sizeof printed, "%" PRIu64, number);
+    return !strcmp(put, printed);
+}
+
+Test(csv, numbers_have_the_digits_that_printf_gives)
+{
+    size_t wrong = 0;
+    uint64_t state = 1;
+    for (uint64_t half = 0; half <= 10000; half++)
+        wrong += !is_put_as_printed(half) + !is_put_as_printed(half * 10000) +
+                 !is_put_as_printed(half * 10000 - 1) +
+                 !is_put_as_printed(next_random(&state) >> half % 64);
+    cr_expect_eq(wrong, 0);
+}
+
+Test(csv, times_have_the_digits_that_strftime_gives)
+{
+    uint64_t state = 1, time_ns = 0;
+    for (int i = 0; i < 2000; i++) {
+        time_ns =
+            i % 20 ? time_ns + next_random(&state) % (20 * NS_PER_SECOND) : next_random(&state);
+        char put[CLOCK_TEXT_SIZE], printed[2 * CLOCK_TEXT_SIZE];
+        struct tm parts;
+        gmtime_r(&(time_t){(time_t)(time_ns / NS_PER_SECOND)}, &parts);
+        snprintf(printed + strftime(printed, CLOCK_TEXT_SIZE, "%FT%T", &parts), CLOCK_TEXT_SIZE,
+                 ".%09uZ", (unsigned)(time_ns % NS_PER_SECOND));
+        cr_assert_eq(clock_format(time_ns, put), strlen(printed));
+        cr_assert_str_eq(put, printed);
+    }
 }
