@@ -53,10 +53,10 @@ static void check_op(const struct op *op, struct names *names)
         REQUIRE(op_is(op, OP_PROTO, command_info((unsigned)op->value[OP_CMD])->proto));
 }
 
-static bool is_even_client(void *context, const struct op *op)
+static bool is_rare(void *context, enum op_field field, uint64_t value)
 {
     (void)context;
-    return op_get_or(op, OP_CLIENT, 1) % 2 == 0;
+    return field == OP_CLIENT ? value % 2 == 0 : value % 3 != 0;
 }
 
 static void check_rows(struct trace_reader *reader, struct names *names, uint64_t expected)
@@ -77,7 +77,9 @@ static void read_group(struct trace_reader *reader, size_t group, struct names *
     bool loaded = trace_reader_load(reader, group, TRACE_ALL_FIELDS, names, &error);
     REQUIRE(loaded || error.text[0]);
     check_rows(reader, names, loaded ? trace_reader_rows(reader, group) : 0);
-    struct trace_sieve sieve = {.fields = UINT64_C(1) << OP_CLIENT, .takes = is_even_client};
+    struct trace_sieve sieve = {.fields = UINT64_C(1) << OP_CLIENT | UINT64_C(1) << OP_CMD |
+                                          UINT64_C(1) << OP_RT_NS,
+                                .takes = is_rare};
     size_t left_out;
     bool sifted =
         trace_reader_load_sifted(reader, group, TRACE_ALL_FIELDS, sieve, &left_out, &error);

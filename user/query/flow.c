@@ -43,10 +43,18 @@ void flow_flush(struct flow *flow)
     flow->held = 0;
 }
 
+static bool takes_all(struct flow *flow, const struct op *ops, size_t count)
+{
+    for (size_t i = 0; flow->filtered_fields && i < count; i++)
+        if (!matcher_takes(flow->matcher, &ops[i]))
+            return false;
+    return true;
+}
+
 void flow_offer(struct flow *flow, const struct op *ops, size_t count)
 {
     flow->progress.done += count;
-    if (!flow->filtered_fields && !flow->held && count > 1) {
+    if (!flow->held && count > 1 && takes_all(flow, ops, count)) {
         deliver(flow, ops, count);
         return;
     }

@@ -26,6 +26,7 @@ struct party {
 
 struct matcher {
     const struct filter *filter;
+    uint64_t tested_fields;
     /* Without the key it has one of zeros: equal tokens still mean equal names, however they
      * are spelled. */
     struct privacy *privacy;
@@ -79,6 +80,9 @@ struct matcher *matcher_create(const struct filter *filter, const struct privacy
         return NULL;
     }
     matcher->filter = filter;
+    /* A command's index tells its protocol. */
+    matcher->tested_fields =
+        filter_fields(filter) & ~(UINT64_C(1) << OP_TIME | UINT64_C(1) << OP_PROTO);
     matcher->privacy = loaded ? privacy_copy(loaded) : NULL;
     matcher->has_key = matcher->privacy;
     for (int kind = 0; kind < FILTER_PARTY_COUNT; kind++) {
@@ -159,20 +163,34 @@ static bool party_takes(struct matcher *matcher, struct party *party, uint64_t t
     return wanted;
 }
 
-bool matcher_takes(struct matcher *matcher, const struct op *op)
+uint64_t matcher_tested_fields(const struct matcher *matcher)
+{
+    return matcher->tested_fields;
+}
+
+bool matcher_takes_value(struct matcher *matcher, enum op_field field, uint64_t value)
 {
     const struct filter *filter = matcher->filter;
+    if (field == OP_ERROR)
+        return value == 1;
+    if (field == OP_RT_NS)
+        return value > filter->slower_than.ns;
+    if (field == OP_CMD)
+        return value < COMMAND_LIMIT && filter->commands.wanted[value];
+    for (size_t i = 0; i < matcher->party_count; i++)
+        if (matcher->parties[i].field == field)
+            return party_takes(matcher, &matcher->parties[i], value);
+    return true;
+}
+
+bool matcher_takes(struct matcher *matcher, const struct op *op)
+{
     uint64_t time_ns = op_get_or(op, OP_TIME, 0);
-    uint64_t command = op_get_or(op, OP_CMD, COMMAND_LIMIT);
-    if (!filter_overlaps(filter, time_ns, time_ns) || (filter->errors && !op_is(op, OP_ERROR, 1)))
+    if (!filter_overlaps(matcher->filter, time_ns, time_ns) || matcher->tested_fields & ~op->known)
         return false;
-    if (filter->slower_than.given && op_get_or(op, OP_RT_NS, 0) <= filter->slower_than.ns)
-        return false;
-    if (filter->commands.given && (command >= COMMAND_LIMIT || !filter->commands.wanted[command]))
-        return false;
-    for (size_t i = 0; i < matcher->party_count; i++) {
-        struct party *party = &matcher->parties[i];
-        if (!op_has(op, party->field) || !party_takes(matcher, party, op->value[party->field]))
+    for (uint64_t left = matcher->tested_fields; left; left &= left - 1) {
+        enum op_field field = __builtin_ctzll(left);
+        if (!matcher_takes_value(matcher, field, op->value[field]))
             return false;
     }
     return true;

@@ -19,6 +19,10 @@ void matcher_destroy(struct matcher *matcher);
 bool matcher_bind(struct matcher *matcher, const struct origin *origin, struct error *error);
 bool matcher_takes(struct matcher *matcher, const struct op *op);
 
+/* Apart from its time, an op passes if it has each of these fields, with a value that is taken. */
+uint64_t matcher_tested_fields(const struct matcher *matcher);
+bool matcher_takes_value(struct matcher *matcher, enum op_field field, uint64_t value);
+
 /* By its time, client and server, and by its share where it has one. */
 bool matcher_takes_evidence(struct matcher *matcher, const struct evidence *evidence);
 

@@ -1,25 +1,25 @@
 #include "query/members.h"
 
 #include <errno.h>
+#include <malloc.h>
 #include <stdlib.h>
 #include <unistd.h>
 
 #include "base/log.h"
 #include "base/memory.h"
 #include "op/fields.h"
-#include "query/mapping.h"
+
+/* The heap takes blocks up to a decoded column's size, and keeps room for all columns. */
+#define HEAP_BLOCK_MOST (1 << 20)
+#define HEAP_KEPT (32 << 20)
 
 void member_fail(struct flow *flow, const struct member *member, const struct error *error)
 {
-    const char *name = input_file_name(member->file);
-    if (mapping_lost_pages())
-        log_error("%s: shrank, or its disk failed, while it was read", name);
-    else
-        log_error("%s: %s", name, error->text);
+    log_error("%s: %s", input_file_name(member->file), error->text);
     flow->inputs.failed++;
 }
 
-static bool map_member(struct flow *flow, struct member *member)
+static bool open_bytes(struct flow *flow, struct member *member)
 {
     struct input_file *file = member->file;
     struct error error;
@@ -36,30 +36,32 @@ static bool map_member(struct flow *flow, struct member *member)
         }
         return false;
     }
-    bool mapped = mapping_open(&member->bytes, input, &error);
-    if (!mapped && input_state(input) != INPUT_STOPPED)
+    bool opened = seekable_open(&member->bytes, input, &error);
+    if (!opened && input_state(input) != INPUT_STOPPED)
         member_fail(flow, member, &error);
     input_close(input);
-    return mapped;
+    return opened;
 }
 
 struct trace_reader *member_open(struct flow *flow, struct member *member)
 {
-    mapping_guard((struct reader){0});
-    if (!member->bytes.size && !map_member(flow, member))
+    if (!member->bytes.size && !open_bytes(flow, member))
         return NULL;
-    mapping_guard(member->bytes);
     struct error error;
-    struct trace_reader *reader = trace_reader_open(member->bytes, &error);
+    struct trace_reader *reader =
+        trace_reader_open_file(member->bytes.fd, member->bytes.size, &error);
     if (!reader) {
         member_fail(flow, member, &error);
-        mapping_close(&member->bytes);
+        seekable_close(&member->bytes);
     }
     return reader;
 }
 
 static bool survey(struct flow *flow, struct member *member)
 {
+    /* Otherwise each file's memory goes back to the kernel, and the next file faults it in. */
+    mallopt(M_MMAP_THRESHOLD, HEAP_BLOCK_MOST);
+    mallopt(M_TRIM_THRESHOLD, HEAP_KEPT);
     bool is_pipe = member->file->pipe;
     struct trace_reader *reader = member_open(flow, member);
     if (!reader)
@@ -70,7 +72,7 @@ static bool survey(struct flow *flow, struct member *member)
             member->rows_to_read += trace_reader_rows(reader, group);
     trace_reader_close(reader);
     if (!is_pipe)
-        mapping_close(&member->bytes);
+        seekable_close(&member->bytes);
     return true;
 }
 
@@ -124,7 +126,7 @@ static void drop_needless_members(struct members *found)
         if (is_copy)
             inputs_note_repeat(&found->flow->inputs, input_file_name(member->file));
         if (is_copy || !is_needed(found->flow, member))
-            mapping_close(&member->bytes);
+            seekable_close(&member->bytes);
         else
             found->members[kept++] = *member;
     }
@@ -185,7 +187,7 @@ struct members *members_find(struct flow *flow)
 void members_free(struct members *found)
 {
     for (size_t i = 0; found && i < found->count; i++)
-        mapping_close(&found->members[i].bytes);
+        seekable_close(&found->members[i].bytes);
     free(found);
 }
 

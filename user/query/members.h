@@ -3,10 +3,11 @@
 
 #include "archive/format/trace_file.h"
 #include "query/flow.h"
+#include "query/seekable.h"
 
 struct member {
     struct input_file *file;
-    struct reader bytes; /* between its two readings, only a pipe's are kept */
+    struct seekable bytes; /* between its two readings, only a pipe's are kept */
     struct trace_info info;
     uint64_t run_start_ns;
     uint64_t rows_to_read;

@@ -3,7 +3,6 @@
 #include <sys/param.h>
 
 #include "base/budget.h"
-#include "query/mapping.h"
 
 /* Room for the names of a block of ops, however long. Only what is used takes memory. */
 #define NAMES_BYTES_LEAST ((size_t)128 << 20)
@@ -33,7 +32,7 @@ static void leave_file(struct run_reader *run)
     trace_reader_close(run->reader);
     run->reader = NULL;
     run->damaged = false;
-    mapping_close(&run->member++->bytes);
+    seekable_close(&run->member++->bytes);
 }
 
 static void finish_file(struct run_reader *run)
@@ -71,9 +70,9 @@ static void enter_file(struct run_reader *run)
     }
 }
 
-static bool sieve_takes(void *matcher, const struct op *op)
+static bool sieve_takes(void *matcher, enum op_field field, uint64_t value)
 {
-    return matcher_takes(matcher, op);
+    return matcher_takes_value(matcher, field, value);
 }
 
 /* The statistics serve a mere period. Rows that no one takes still count where they give names,
@@ -81,7 +80,7 @@ static bool sieve_takes(void *matcher, const struct op *op)
 static bool may_sift(const struct run_reader *run)
 {
     const struct flow *flow = run->flow;
-    return flow->filtered_fields & ~(UINT64_C(1) << OP_TIME) && !run->origin.names &&
+    return matcher_tested_fields(flow->matcher) && !run->origin.names &&
            !flow->request.sink.at_row && run->alone_until_ns &&
            run->member->info.to_ns <= run->alone_until_ns;
 }
@@ -91,7 +90,7 @@ static bool load_group(struct run_reader *run, size_t group, struct error *error
     struct flow *flow = run->flow;
     if (!may_sift(run))
         return trace_reader_load(run->reader, group, flow->loaded_fields, run->origin.names, error);
-    struct trace_sieve sieve = {flow->filtered_fields, sieve_takes, flow->matcher};
+    struct trace_sieve sieve = {matcher_tested_fields(flow->matcher), sieve_takes, flow->matcher};
     size_t left_out;
     bool loaded =
         trace_reader_load_sifted(run->reader, group, flow->loaded_fields, sieve, &left_out, error);
@@ -107,16 +106,18 @@ static void load_next_group(struct run_reader *run)
     size_t group = run->next_group++;
     uint64_t first_row = run->next_row;
     run->next_row += trace_reader_rows(run->reader, group);
-    mapping_guard(run->member->bytes);
     if (!matcher_may_take(flow->matcher, run->reader, group))
         return;
     if (sink->at_row)
         sink->at_row(sink->context, first_row);
-    struct error later;
-    run->damaged |= !load_group(run, group, run->damaged ? &later : &run->error);
-    if (mapping_lost_pages()) {
+    struct error error;
+    if (!load_group(run, group, &error)) {
+        bool lost = trace_reader_is_lost(run->reader);
+        if (lost || !run->damaged)
+            run->error = error;
         run->damaged = true;
-        finish_file(run);
+        if (lost)
+            finish_file(run);
     }
     progress_show(&flow->progress);
     loop_check(&flow->loop);

@@ -1,28 +1,20 @@
-#include "query/mapping.h"
+#include "query/seekable.h"
 
 #include <errno.h>
-#include <signal.h>
+#include <fcntl.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #define COPY_BYTES 65536
 
-static volatile struct reader guarded;
-static volatile sig_atomic_t lost_pages;
-
-static bool map_file(struct reader *bytes, int fd, struct error *error)
+static bool measure(int fd, size_t *size, struct error *error)
 {
     struct stat status;
     if (fstat(fd, &status) != 0)
         return error_set(error, "cannot be read: %s", strerror(errno));
-    if (!status.st_size)
-        return error_set(error, "is empty; copy it again");
-    void *start = mmap(NULL, (size_t)status.st_size, PROT_READ, MAP_PRIVATE, fd, 0);
-    if (start == MAP_FAILED)
-        return error_set(error, "cannot be mapped into memory: %s", strerror(errno));
-    *bytes = (struct reader){start, (size_t)status.st_size};
-    return true;
+    *size = (size_t)status.st_size;
+    return *size || error_set(error, "is empty; copy it again");
 }
 
 static bool copy_input(struct input *input, int fd, struct error *error)
@@ -42,49 +34,23 @@ static bool copy_input(struct input *input, int fd, struct error *error)
     return input_state(input) == INPUT_GOOD || error_set(error, "is cut short; copy it again");
 }
 
-bool mapping_open(struct reader *bytes, struct input *input, struct error *error)
+bool seekable_open(struct seekable *file, struct input *input, struct error *error)
 {
-    if (input_plain_file(input) >= 0)
-        return map_file(bytes, input_plain_file(input), error);
-    int fd = memfd_create("trace", MFD_CLOEXEC);
+    int plain = input_plain_file(input);
+    int fd = plain >= 0 ? fcntl(plain, F_DUPFD_CLOEXEC, 0) : memfd_create("trace", MFD_CLOEXEC);
     if (fd < 0)
-        return error_set(error, "cannot be held in memory: %s", strerror(errno));
-    bool mapped = copy_input(input, fd, error) && map_file(bytes, fd, error);
+        return error_set(error, "cannot be %s: %s", plain >= 0 ? "read" : "held in memory",
+                         strerror(errno));
+    *file = (struct seekable){.fd = fd};
+    if ((plain >= 0 || copy_input(input, fd, error)) && measure(fd, &file->size, error))
+        return true;
     close(fd);
-    return mapped;
+    return false;
 }
 
-void mapping_close(struct reader *bytes)
+void seekable_close(struct seekable *file)
 {
-    if (guarded.bytes == bytes->bytes)
-        guarded.size = 0;
-    if (bytes->size)
-        munmap((void *)bytes->bytes, bytes->size);
-    *bytes = (struct reader){0};
-}
-
-/* The faulting read runs again on return: on zeros, or into the default action. */
-static void replace_lost_pages(int number, siginfo_t *fault, void *context)
-{
-    (void)context;
-    if ((uintptr_t)fault->si_addr - (uintptr_t)guarded.bytes < guarded.size &&
-        mmap((void *)guarded.bytes, guarded.size, PROT_READ,
-             MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED, -1, 0) != MAP_FAILED)
-        lost_pages = true;
-    else
-        signal(number, SIG_DFL);
-}
-
-void mapping_guard(struct reader bytes)
-{
-    guarded.bytes = bytes.bytes;
-    guarded.size = bytes.size;
-    lost_pages = false;
-    struct sigaction action = {.sa_sigaction = replace_lost_pages, .sa_flags = SA_SIGINFO};
-    sigaction(SIGBUS, &action, NULL);
-}
-
-bool mapping_lost_pages(void)
-{
-    return lost_pages;
+    if (file->size)
+        close(file->fd);
+    *file = (struct seekable){0};
 }

@@ -1,14 +1,15 @@
-/* All the bytes of an input at once. Only the pages that are looked at are read from a file. */
+/* An input as a file that can be read at any place. */
 #pragma once
 
 #include "sensor/source/input.h"
 
+/* Zeros are a closed one. */
+struct seekable {
+    int fd;
+    size_t size;
+};
+
 /* A pipe or a compressed file is read into memory. Nothing but input_peek() may have read `input`,
  * which can be closed afterwards. Errors do not name it. */
-bool mapping_open(struct reader *bytes, struct input *input, struct error *error);
-void mapping_close(struct reader *bytes);
-
-/* Until the next call, pages of `bytes` that their file has lost read as zeros instead of ending
- * the program. For one thread and one mapping at a time. */
-void mapping_guard(struct reader bytes);
-bool mapping_lost_pages(void);
+bool seekable_open(struct seekable *file, struct input *input, struct error *error);
+void seekable_close(struct seekable *file);

@@ -1,16 +1,12 @@
 #include "query/traces.h"
 
-#include <malloc.h>
 #include <stdlib.h>
 #include <sys/param.h>
+#include <sys/resource.h>
 
 #include "base/log.h"
 #include "base/memory.h"
 #include "query/run_reader.h"
-
-/* The heap takes blocks up to a decoded column's size, and keeps room for all columns. */
-#define HEAP_BLOCK_MOST (1 << 20)
-#define HEAP_KEPT (32 << 20)
 
 /* What a decoded row group takes. */
 #define RUN_MEMORY (16 * MEGABYTE)
@@ -127,14 +123,22 @@ static void pass_earliest(struct merge *merge)
     settle_first(merge);
 }
 
+/* Each of the runs that overlap has a file open. */
+static void allow_open_files(size_t count)
+{
+    struct rlimit files;
+    if (getrlimit(RLIMIT_NOFILE, &files) == 0 && count > files.rlim_cur / 2) {
+        files.rlim_cur = files.rlim_max;
+        setrlimit(RLIMIT_NOFILE, &files);
+    }
+}
+
 void traces_read(struct members *found)
 {
-    /* Otherwise each file's columns go back to the kernel, and the next file faults them in. */
-    mallopt(M_MMAP_THRESHOLD, HEAP_BLOCK_MOST);
-    mallopt(M_TRIM_THRESHOLD, HEAP_KEPT);
     struct flow *flow = found->flow;
     size_t limit =
         flow->request.sink.wants_file ? 1 : flow->request.pipeline->max_memory / RUN_MEMORY;
+    allow_open_files(limit);
     struct merge *merge = malloc(sizeof *merge + limit * sizeof(struct run_reader *));
     if (!merge) {
         log_error("out of memory");

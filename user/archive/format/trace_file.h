@@ -78,6 +78,8 @@ struct trace_reader;
 /* `bytes` is a whole file, and must outlive the reader. Errors do not name the file: the caller
  * does. NULL on failure. */
 struct trace_reader *trace_reader_open(struct reader bytes, struct error *error);
+/* The same for a file that stays open, and is read as far as needed. */
+struct trace_reader *trace_reader_open_file(int fd, size_t size, struct error *error);
 void trace_reader_close(struct trace_reader *reader);
 
 const struct trace_info *trace_reader_info(const struct trace_reader *reader);
@@ -91,15 +93,18 @@ struct trace_range trace_reader_range(const struct trace_reader *reader, size_t 
 bool trace_reader_load(struct trace_reader *reader, size_t group, uint64_t fields,
                        struct names *names, struct error *error);
 
-/* Says from `fields` alone whether an op is wanted. */
+/* After a failure: the file has shrunk or its disk has failed, so no other group is worth a try. */
+bool trace_reader_is_lost(const struct trace_reader *reader);
+
+/* No op is wanted unless it has each of `fields`, with a value that is taken. */
 struct trace_sieve {
     uint64_t fields;
-    bool (*takes)(void *context, const struct op *op);
+    bool (*takes)(void *context, enum op_field field, uint64_t value);
     void *context;
 };
 
-/* As trace_reader_load() without names, but where that saves time it leaves out the rows that the
- * sieve does not take, and says how many. Every page is still held against its checksum. */
+/* As trace_reader_load() without names, but where that saves time it leaves out rows that the
+ * sieve does not take, and says how many. Where that is all of them, no other column is read. */
 bool trace_reader_load_sifted(struct trace_reader *reader, size_t group, uint64_t fields,
                               struct trace_sieve sieve, size_t *left_out, struct error *error);
 

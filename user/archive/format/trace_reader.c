@@ -2,7 +2,6 @@
 #include <stdlib.h>
 
 #include "archive/format/trace_texts.h"
-#include "base/digest.h"
 #include "op/commands.h"
 
 /* One word of each bitmap, and few enough ops to stay in the fastest cache. */
@@ -21,11 +20,13 @@ struct field_state {
 };
 
 struct trace_reader {
+    struct parquet_file file;
     struct footer footer;
     struct trace_info info;
     struct chunk_reader *chunks;
     struct field_state fields[OP_FIELD_COUNT];
     struct chunk_values name_keys;
+    struct buffer chosen_bits;
     struct buffer chosen_rows;
     struct names *names;
     uint64_t named; /* the loaded fields that have names for it */
@@ -98,29 +99,41 @@ static void mark_sensor(struct trace_reader *reader)
 
 /* Files are told apart by their run. One that another program wrote has none, so its content
  * stands in. */
-static void make_up_run(struct trace_reader *reader, struct reader bytes)
+static bool make_up_run(struct trace_reader *reader, struct error *error)
 {
     uint64_t run;
-    if (!footer_find_number(&reader->footer, "smbtrace.run", &run))
-        reader->info.run = digest_of(bytes.bytes, bytes.size);
+    return footer_find_number(&reader->footer, "smbtrace.run", &run) ||
+           parquet_file_digest(&reader->file, &reader->info.run, error);
 }
 
-struct trace_reader *trace_reader_open(struct reader bytes, struct error *error)
+static struct trace_reader *open_reader(struct parquet_file file, struct error *error)
 {
     struct trace_reader *reader = calloc(1, sizeof *reader);
-    if (reader)
-        reader->chunks = chunk_reader_create();
+    if (reader) {
+        reader->file = file;
+        reader->chunks = chunk_reader_create(&reader->file, &reader->footer);
+    }
     if (!reader || !reader->chunks) {
         error_set(error, "out of memory");
-    } else if (footer_read(&reader->footer, bytes, error) &&
+    } else if (footer_read(&reader->footer, &reader->file, error) &&
                trace_info_read(&reader->footer, &reader->info, error) &&
-               find_columns(reader, error)) {
+               find_columns(reader, error) && make_up_run(reader, error)) {
         mark_sensor(reader);
-        make_up_run(reader, bytes);
         return reader;
     }
     trace_reader_close(reader);
     return NULL;
+}
+
+struct trace_reader *trace_reader_open(struct reader bytes, struct error *error)
+{
+    return open_reader((struct parquet_file){.bytes = bytes.bytes, .fd = -1, .size = bytes.size},
+                       error);
+}
+
+struct trace_reader *trace_reader_open_file(int fd, size_t size, struct error *error)
+{
+    return open_reader((struct parquet_file){.fd = fd, .size = size}, error);
 }
 
 void trace_reader_close(struct trace_reader *reader)
@@ -133,15 +146,22 @@ void trace_reader_close(struct trace_reader *reader)
         buffer_free(&reader->fields[field].row_names);
     }
     chunk_values_free(&reader->name_keys);
+    buffer_free(&reader->chosen_bits);
     buffer_free(&reader->chosen_rows);
     chunk_reader_destroy(reader->chunks);
     footer_free(&reader->footer);
+    parquet_file_free(&reader->file);
     free(reader);
 }
 
 const struct trace_info *trace_reader_info(const struct trace_reader *reader)
 {
     return &reader->info;
+}
+
+bool trace_reader_is_lost(const struct trace_reader *reader)
+{
+    return reader->file.lost;
 }
 
 size_t trace_reader_groups(const struct trace_reader *reader)
@@ -224,13 +244,13 @@ static bool load_field(struct trace_reader *reader, size_t group, enum op_field 
     struct field_state *state = &reader->fields[field];
     size_t rows = choice ? choice->count : reader->footer.group_rows[group];
     struct trace_values texts = {.field = field};
-    if (!chunk_read(reader->chunks, &reader->footer, group, state->column, choice,
-                    trace_value_translator(&texts), &state->values, error))
+    if (!chunk_read(reader->chunks, group, state->column, choice, trace_value_translator(&texts),
+                    &state->values, error))
         return false;
     if (state->name_column != NO_COLUMN && (names || field_info[field].token_kind == TOKEN_EXT)) {
         buffer_clear(&state->name_copies);
         reader->named |= (uint64_t)(names != NULL) << field;
-        return chunk_read(reader->chunks, &reader->footer, group, state->name_column, choice,
+        return chunk_read(reader->chunks, group, state->name_column, choice,
                           trace_name_translator(&state->name_copies), &reader->name_keys, error) &&
                join_names(reader, field, rows, error);
     }
@@ -253,8 +273,9 @@ static bool load_rows(struct trace_reader *reader, size_t group, uint64_t fields
         if (!(fields >> field & 1) || state->column == NO_COLUMN)
             continue;
         if (!load_field(reader, group, field, choice, names, &cause))
-            return error_set(error, "row group %zu, column %s: %s", group + 1,
-                             field_info[field].name, cause.text);
+            return reader->file.lost ? error_set(error, "%s", cause.text)
+                                     : error_set(error, "row group %zu, column %s: %s", group + 1,
+                                                 field_info[field].name, cause.text);
         if (!state->values.count)
             continue;
         reader->loaded |= UINT64_C(1) << field;
@@ -275,25 +296,76 @@ bool trace_reader_load(struct trace_reader *reader, size_t group, uint64_t field
     return load_rows(reader, group, fields, NULL, names, error);
 }
 
+static uint64_t command_in(struct trace_reader *reader, enum proto proto, uint64_t first)
+{
+    if (first >= COMMAND_LIMIT)
+        return command_index(proto, UINT_MAX);
+    uint16_t *cached = &reader->commands[proto][first];
+    if (!*cached) {
+        uint64_t command;
+        if (!field_label_value(OP_CMD, proto, field_label(OP_CMD, first), &command))
+            command = command_index(proto, UINT_MAX);
+        *cached = (uint16_t)(command + 1);
+    }
+    return *cached - 1U;
+}
+
+struct field_test {
+    struct trace_reader *reader;
+    struct trace_sieve sieve;
+    enum op_field field;
+};
+
+static bool passes(void *context, uint64_t value)
+{
+    const struct field_test *test = context;
+    const struct trace_sieve *sieve = &test->sieve;
+    if (test->field != OP_CMD)
+        return sieve->takes(sieve->context, test->field, value);
+    for (enum proto proto = 0; proto < PROTO_COUNT; proto++)
+        if (sieve->takes(sieve->context, OP_CMD, command_in(test->reader, proto, value)))
+            return true;
+    return false;
+}
+
+/* A bit for each row that the sieve takes, or NULL. */
+static const uint64_t *sift(struct trace_reader *reader, size_t group, struct trace_sieve sieve,
+                            struct error *error)
+{
+    size_t size = PARQUET_WORDS(trace_reader_rows(reader, group)) * sizeof(uint64_t);
+    uint64_t *bits = (uint64_t *)buffer_room(&reader->chosen_bits, size);
+    if (!bits)
+        return NULL;
+    memset(bits, 0xFF, size);
+    for (uint64_t left = sieve.fields; left; left &= left - 1) {
+        struct field_test test = {reader, sieve, __builtin_ctzll(left)};
+        const struct field_state *state = &reader->fields[test.field];
+        struct trace_values texts = {.field = test.field};
+        if (state->column == NO_COLUMN || state->name_column != NO_COLUMN ||
+            !chunk_sift(reader->chunks, group, state->column, (struct chunk_test){passes, &test},
+                        trace_value_translator(&texts), bits, error))
+            return NULL;
+    }
+    return sieve.fields ? bits : NULL;
+}
+
 /* False too when so many rows are taken that it is quicker to decode all. */
 static bool choose_rows(struct trace_reader *reader, size_t group, struct trace_sieve sieve,
                         struct chunk_choice *choice, struct error *error)
 {
-    if (!trace_reader_load(reader, group, sieve.fields, NULL, error))
-        return false;
-    size_t most = reader->rows / CHOSEN_PART;
+    size_t all = trace_reader_rows(reader, group);
+    const uint64_t *bits = all <= PARQUET_GROUP_ROWS_MAX ? sift(reader, group, sieve, error) : NULL;
+    size_t most = all / CHOSEN_PART;
     uint32_t *rows =
-        (uint32_t *)buffer_room(&reader->chosen_rows, (most + BLOCK_ROWS) * sizeof *rows);
+        bits ? (uint32_t *)buffer_room(&reader->chosen_rows, (most + 64) * sizeof *rows) : NULL;
     if (!rows)
         return false;
-    *choice = (struct chunk_choice){.rows = rows};
-    uint32_t row = 0;
-    const struct op *ops;
-    for (size_t count; choice->count <= most && (count = trace_reader_next(reader, &ops));)
-        for (size_t i = 0; i < count; i++, row++)
-            if (sieve.takes(sieve.context, &ops[i]))
-                rows[choice->count++] = row;
-    return choice->count <= most;
+    size_t count = 0;
+    for (size_t word = 0; word < PARQUET_WORDS(all) && count <= most; word++)
+        for (uint64_t left = bits[word]; left; left &= left - 1)
+            rows[count++] = (uint32_t)(word * 64) + (uint32_t)__builtin_ctzll(left);
+    *choice = (struct chunk_choice){rows, count};
+    return count <= most;
 }
 
 bool trace_reader_load_sifted(struct trace_reader *reader, size_t group, uint64_t fields,
@@ -302,7 +374,7 @@ bool trace_reader_load_sifted(struct trace_reader *reader, size_t group, uint64_
     struct chunk_choice choice;
     struct error ignored; /* whatever is amiss, the whole load has the say on it */
     bool sifted = reader->footer.is_ours && choose_rows(reader, group, sieve, &choice, &ignored) &&
-                  load_rows(reader, group, fields, &choice, NULL, &ignored);
+                  load_rows(reader, group, choice.count ? fields : 0, &choice, NULL, &ignored);
     *left_out = sifted ? trace_reader_rows(reader, group) - choice.count : 0;
     return sifted || trace_reader_load(reader, group, fields, NULL, error);
 }
@@ -319,20 +391,6 @@ static void spread(struct op *ops, enum op_field field, uint64_t present, const 
             ops[__builtin_ctzll(present)].value[field] = *values++;
     }
     *next = values;
-}
-
-static uint64_t command_in(struct trace_reader *reader, enum proto proto, uint64_t first)
-{
-    if (first >= COMMAND_LIMIT)
-        return command_index(proto, UINT_MAX);
-    uint16_t *cached = &reader->commands[proto][first];
-    if (!*cached) {
-        uint64_t command;
-        if (!field_label_value(OP_CMD, proto, field_label(OP_CMD, first), &command))
-            command = command_index(proto, UINT_MAX);
-        *cached = (uint16_t)(command + 1);
-    }
-    return *cached - 1U;
 }
 
 static void build_block(struct trace_reader *reader)

@@ -30,13 +30,23 @@ struct chunk_choice {
 
 struct chunk_reader;
 
-struct chunk_reader *chunk_reader_create(void);
+/* Both must outlive it. */
+struct chunk_reader *chunk_reader_create(struct parquet_file *file, const struct footer *footer);
 void chunk_reader_destroy(struct chunk_reader *reader);
 
 /* The column's type must not be PARQUET_OTHER. With a `choice`, `values` is filled as if the group
  * had those rows alone. That leaves the other rows' values to the checksums, so it also fails for
  * sound chunks that are not laid out as ours are. */
-bool chunk_read(struct chunk_reader *reader, const struct footer *footer, size_t group,
-                size_t column, const struct chunk_choice *choice,
-                struct chunk_translator translator, struct chunk_values *values,
-                struct error *error);
+bool chunk_read(struct chunk_reader *reader, size_t group, size_t column,
+                const struct chunk_choice *choice, struct chunk_translator translator,
+                struct chunk_values *values, struct error *error);
+
+struct chunk_test {
+    bool (*passes)(void *context, uint64_t value);
+    void *context;
+};
+
+/* Clears the bit in `rows` of each row that is null or does not pass. An entry of a dictionary is
+ * tested once. */
+bool chunk_sift(struct chunk_reader *reader, size_t group, size_t column, struct chunk_test test,
+                struct chunk_translator translator, uint64_t *rows, struct error *error);

@@ -85,8 +85,8 @@ static bool read_bound(const struct thrift_struct *statistics, unsigned id, enum
     }
 }
 
-static bool read_chunk(struct reader *list, struct reader file, enum parquet_type type,
-                       int64_t rows, struct footer_chunk *chunk)
+static bool read_chunk(struct reader *list, size_t pages_end, enum parquet_type type, int64_t rows,
+                       struct footer_chunk *chunk)
 {
     struct thrift_struct outer, meta, statistics;
     if (!thrift_take(list, &outer) || !thrift_member(&outer, CHUNK_META, &meta))
@@ -94,8 +94,8 @@ static bool read_chunk(struct reader *list, struct reader file, enum parquet_typ
     int64_t offset = thrift_number(&meta, META_DICTIONARY_OFFSET, 0);
     if (!offset)
         offset = thrift_number(&meta, META_DATA_OFFSET, -1);
-    size_t size = (size_t)thrift_number(&meta, META_STORED_SIZE, -1);
-    chunk->pages = reader_range(file, (size_t)offset, size);
+    chunk->offset = (size_t)offset;
+    chunk->size = (size_t)thrift_number(&meta, META_STORED_SIZE, -1);
     chunk->codec = thrift_number(&meta, META_CODEC, -1);
     thrift_member(&meta, META_STATISTICS, &statistics);
     chunk->all_null = thrift_number(&statistics, STATISTICS_NULLS, -1) == rows;
@@ -103,10 +103,10 @@ static bool read_chunk(struct reader *list, struct reader file, enum parquet_typ
     chunk->bounded = read_bound(&statistics, STATISTICS_LEAST, type, &chunk->least) &&
                      read_bound(&statistics, STATISTICS_GREATEST, type, &chunk->greatest) &&
                      chunk->least <= chunk->greatest;
-    return reader_has(file, (size_t)offset, size);
+    return chunk->offset <= pages_end && chunk->size <= pages_end - chunk->offset;
 }
 
-static bool read_groups(struct footer *footer, struct reader list, struct reader file)
+static bool read_groups(struct footer *footer, struct reader list, size_t pages_end)
 {
     struct footer_chunk *chunk = footer->chunks;
     for (size_t i = 0; i < footer->group_count; i++) {
@@ -119,7 +119,7 @@ static bool read_groups(struct footer *footer, struct reader list, struct reader
             return false;
         footer->group_rows[i] = (uint64_t)rows;
         for (size_t column = 0; column < footer->column_count; column++)
-            if (!read_chunk(&chunks.bytes, file, footer->columns[column].type, rows, chunk++))
+            if (!read_chunk(&chunks.bytes, pages_end, footer->columns[column].type, rows, chunk++))
                 return false;
     }
     return true;
@@ -177,8 +177,8 @@ static bool fail_damaged(struct error *error)
     return error_set(error, "its footer is damaged");
 }
 
-static bool read_fields(struct footer *footer, const struct thrift_struct *fields,
-                        struct reader file, struct error *error)
+static bool read_fields(struct footer *footer, const struct thrift_struct *fields, size_t pages_end,
+                        struct error *error)
 {
     struct thrift_value schema = thrift_get(fields, FOOTER_SCHEMA, THRIFT_LIST);
     struct thrift_value groups = thrift_get(fields, FOOTER_GROUPS, THRIFT_LIST);
@@ -205,23 +205,40 @@ static bool read_fields(struct footer *footer, const struct thrift_struct *field
     footer->chunks = calloc(chunk_count, sizeof *footer->chunks);
     if (!footer->group_rows || !footer->chunks)
         return error_set(error, "out of memory");
-    return read_groups(footer, groups.bytes, file) || fail_damaged(error);
+    return read_groups(footer, groups.bytes, pages_end) || fail_damaged(error);
 }
 
-bool footer_read(struct footer *footer, struct reader file, struct error *error)
+static bool copy_bytes(struct footer *footer, struct parquet_file *file, struct error *error)
+{
+    struct reader magic, trailer = {0}, bytes;
+    if (file->size >= PARQUET_MAGIC_SIZE) {
+        if (!parquet_file_get(file, 0, PARQUET_MAGIC_SIZE, 0, &magic, error))
+            return false;
+        if (!reader_equals(magic, 0, PARQUET_MAGIC, PARQUET_MAGIC_SIZE))
+            return error_set(error,
+                             "it is not an smbtrace trace: it does not start as Parquet does");
+    }
+    size_t end = file->size - TRAILER_SIZE;
+    if (file->size >= PARQUET_MAGIC_SIZE + TRAILER_SIZE &&
+        !parquet_file_get(file, end, TRAILER_SIZE, 0, &trailer, error))
+        return false;
+    if (!reader_equals(trailer, sizeof(uint32_t), PARQUET_MAGIC, PARQUET_MAGIC_SIZE))
+        return error_set(error, "it is cut short: the Parquet footer is missing");
+    size_t size = reader_le32(trailer, 0);
+    if (!size || size > end - PARQUET_MAGIC_SIZE || size > FOOTER_SIZE_MAX)
+        return fail_damaged(error);
+    if (!parquet_file_get(file, end - size, size, 0, &bytes, error))
+        return false;
+    buffer_put(&footer->bytes, bytes.bytes, bytes.size);
+    return !footer->bytes.failed || error_set(error, "out of memory");
+}
+
+bool footer_read(struct footer *footer, struct parquet_file *file, struct error *error)
 {
     *footer = (struct footer){0};
-    if (file.size >= PARQUET_MAGIC_SIZE &&
-        !reader_equals(file, 0, PARQUET_MAGIC, PARQUET_MAGIC_SIZE))
-        return error_set(error, "it is not an smbtrace trace: it does not start as Parquet does");
-    if (file.size < PARQUET_MAGIC_SIZE + TRAILER_SIZE ||
-        !reader_equals(file, file.size - PARQUET_MAGIC_SIZE, PARQUET_MAGIC, PARQUET_MAGIC_SIZE))
-        return error_set(error, "it is cut short: the Parquet footer is missing");
-    size_t end = file.size - TRAILER_SIZE;
-    size_t size = reader_le32(file, end);
-    if (size > end - PARQUET_MAGIC_SIZE || size > FOOTER_SIZE_MAX)
-        return fail_damaged(error);
-    struct reader bytes = reader_range(file, end - size, size);
+    if (!copy_bytes(footer, file, error))
+        return false;
+    struct reader bytes = buffer_contents(&footer->bytes);
     struct reader rest = bytes;
     struct thrift_struct fields;
     if (!thrift_take(&rest, &fields) || rest.size)
@@ -231,11 +248,12 @@ bool footer_read(struct footer *footer, struct reader file, struct error *error)
         return error_set(error, "out of memory");
     if (!check_intact(footer, &fields, bytes, checked_end))
         return fail_damaged(error);
-    return read_fields(footer, &fields, reader_range(file, 0, end - size), error);
+    return read_fields(footer, &fields, file->size - TRAILER_SIZE - bytes.size, error);
 }
 
 void footer_free(struct footer *footer)
 {
+    buffer_free(&footer->bytes);
     free(footer->columns);
     free(footer->group_rows);
     free(footer->chunks);

@@ -1,8 +1,8 @@
-/* What the footer of a Parquet file says. It points into the file's bytes. */
+/* What the footer of a Parquet file says. */
 #pragma once
 
 #include "archive/parquet/column.h"
-#include "base/error.h"
+#include "archive/parquet/file.h"
 
 struct footer_column {
     struct reader name;
@@ -11,7 +11,8 @@ struct footer_column {
 };
 
 struct footer_chunk {
-    struct reader pages;
+    size_t offset; /* of its pages, which lie within the file */
+    size_t size;
     int64_t codec;
     bool all_null;
     bool bounded; /* never for a text */
@@ -25,8 +26,9 @@ struct footer_pair {
 };
 
 struct footer {
-    bool is_ours; /* so it has passed its checksum, and every page has one */
-    bool nested;  /* if so, it lists no columns and no groups */
+    struct buffer bytes; /* the names and pairs point into them */
+    bool is_ours;        /* so it has passed its checksum, and every page has one */
+    bool nested;         /* if so, it lists no columns and no groups */
     size_t column_count;
     struct footer_column *columns;
     size_t group_count;
@@ -37,7 +39,7 @@ struct footer {
 };
 
 /* Takes memory in proportion to the footer's size. Free it after a failure too. */
-bool footer_read(struct footer *footer, struct reader file, struct error *error);
+bool footer_read(struct footer *footer, struct parquet_file *file, struct error *error);
 void footer_free(struct footer *footer);
 
 bool footer_find_column(const struct footer *footer, const char *name, size_t *column);

@@ -159,24 +159,47 @@ static uint64_t bits_at(struct reader bytes, size_t bit)
     return bit % 8 ? word >> bit % 8 | ninth << (64 - bit % 8) : word;
 }
 
+/* One load gives a value, wherever it starts in a byte and until the end is near. This many. */
+static size_t quick_count(struct reader bytes, unsigned width)
+{
+    if ((width > 64 - 7 && width != 64) || bytes.size < sizeof(uint64_t))
+        return 0;
+    return width ? (bytes.size - sizeof(uint64_t)) * 8 / width : SIZE_MAX;
+}
+
+static uint64_t quick_bits_at(struct reader bytes, size_t bit)
+{
+    uint64_t word;
+    memcpy(&word, bytes.bytes + bit / 8, sizeof word);
+    return le64toh(word) >> bit % 8;
+}
+
 bool packing_get_bits(struct reader bytes, unsigned width, uint64_t *values, size_t count)
 {
     if (width > 64 || !reader_has(bytes, 0, (count * width + 7) / 8))
         return false;
     uint64_t mask = low_bits(width);
-    /* One load gives a value, wherever it starts in a byte and until the end is near. */
-    size_t quick = 0;
-    if ((width <= 64 - 7 || width == 64) && bytes.size >= sizeof(uint64_t))
-        quick = width ? smaller(count, (bytes.size - sizeof(uint64_t)) * 8 / width) : count;
+    size_t quick = smaller(count, quick_count(bytes, width));
     size_t i = FOR_COMMON_WIDTH(get_words, width, bytes, values, count);
-    for (size_t bit = i * width; i < quick; i++, bit += width) {
-        uint64_t word;
-        memcpy(&word, bytes.bytes + bit / 8, sizeof word);
-        values[i] = le64toh(word) >> bit % 8 & mask;
-    }
+    for (; i < quick; i++)
+        values[i] = quick_bits_at(bytes, i * width) & mask;
     for (; i < count; i++)
         values[i] = bits_at(bytes, i * width) & mask;
     return true;
+}
+
+/* Of the packed values with the numbers from `first` to before `end`. Returns how many it took. */
+static size_t pick(struct reader bytes, unsigned width, size_t first, size_t end,
+                   const uint32_t *places, uint64_t *values, size_t place_count)
+{
+    uint64_t mask = low_bits(width);
+    size_t quick_end = first + smaller(end - first, quick_count(bytes, width));
+    size_t i = 0;
+    for (; i < place_count && places[i] < quick_end; i++)
+        values[i] = quick_bits_at(bytes, (places[i] - first) * width) & mask;
+    for (; i < place_count && places[i] < end; i++)
+        values[i] = bits_at(bytes, (places[i] - first) * width) & mask;
+    return i;
 }
 
 bool packing_pick_bits(struct reader bytes, unsigned width, size_t count, const uint32_t *places,
@@ -184,8 +207,7 @@ bool packing_pick_bits(struct reader bytes, unsigned width, size_t count, const 
 {
     if (width > 64 || !reader_has(bytes, 0, (count * width + 7) / 8))
         return false;
-    for (size_t i = 0; i < place_count; i++)
-        values[i] = bits_at(bytes, (size_t)places[i] * width) & low_bits(width);
+    pick(bytes, width, 0, count, places, values, place_count);
     return true;
 }
 
@@ -232,9 +254,11 @@ bool packing_pick_hybrid(struct reader bytes, unsigned width, size_t count, cons
     for (size_t done = 0, i = 0; done < count; done += run.count) {
         if (width > HYBRID_WIDTH_MAX || !take_run(&bytes, width, count - done, &run))
             return false;
+        if (run.packed)
+            i += pick(run.bytes, width, done, done + run.count, places + i, values + i,
+                      place_count - i);
         for (; i < place_count && places[i] < done + run.count; i++)
-            values[i] =
-                bits_at(run.bytes, run.packed ? (places[i] - done) * width : 0) & low_bits(width);
+            values[i] = bits_at(run.bytes, 0) & low_bits(width);
     }
     return true;
 }
@@ -246,7 +270,10 @@ bool packing_get_bitmap(struct reader bytes, uint64_t *bitmap, size_t first, siz
         if (!take_run(&bytes, 1, count - done, &run))
             return false;
         uint64_t repeated = reader_u8(run.bytes, 0) & 1 ? UINT64_MAX : 0;
-        for (size_t i = 0; i < run.count;) {
+        size_t i = 0;
+        for (; (first + done) % 64 == 0 && run.count - i >= 64; i += 64)
+            bitmap[(first + done + i) / 64] = run.packed ? reader_le64(run.bytes, i / 8) : repeated;
+        while (i < run.count) {
             size_t bit = first + done + i;
             size_t step = smaller(run.count - i, 64 - bit % 64);
             uint64_t word = run.packed ? bits_at(run.bytes, i) : repeated;
@@ -254,6 +281,26 @@ bool packing_get_bitmap(struct reader bytes, uint64_t *bitmap, size_t first, siz
             i += step;
         }
     }
+    return true;
+}
+
+/* values[-1] is the one before the miniblock. */
+static bool add_deltas(struct reader bytes, unsigned width, uint64_t least, uint64_t *values,
+                       size_t count)
+{
+    uint64_t value = values[-1];
+    /* The 8 bytes from the last value's start are there. */
+    if (width <= 64 - 7 && reader_has(bytes, count * width / 8, sizeof(uint64_t))) {
+        uint64_t mask = low_bits(width);
+#pragma GCC unroll 4
+        for (size_t i = 0; i < count; i++)
+            values[i] = value += (quick_bits_at(bytes, i * width) & mask) + least;
+        return true;
+    }
+    if (!packing_get_bits(bytes, width, values, count))
+        return false;
+    for (size_t i = 0; i < count; i++)
+        values[i] = value += values[i] + least;
     return true;
 }
 
@@ -267,8 +314,7 @@ bool packing_get_deltas(struct reader bytes, unsigned bits, uint64_t *values, si
         block % (miniblocks * MINIBLOCK))
         return false;
     size_t miniblock = block / miniblocks;
-    uint64_t mask = low_bits(bits);
-    uint64_t value = values[0] = (uint64_t)first & mask;
+    values[0] = (uint64_t)first;
     for (size_t done = 1; done < count;) {
         int64_t least;
         struct reader widths;
@@ -277,14 +323,13 @@ bool packing_get_deltas(struct reader bytes, unsigned bits, uint64_t *values, si
         for (size_t mini = 0; mini < miniblocks && done < count; mini++) {
             unsigned width = reader_u8(widths, mini);
             size_t end = smaller(count, done + miniblock);
-            if (!packing_get_bits(bytes, width, values + done, end - done))
+            if (!add_deltas(bytes, width, (uint64_t)least, values + done, end - done))
                 return false;
             bytes = reader_from(bytes, miniblock * width / 8);
-            for (; done < end; done++) {
-                value += values[done] + (uint64_t)least;
-                values[done] = value & mask;
-            }
+            done = end;
         }
     }
+    for (size_t i = 0; bits < 64 && i < count; i++)
+        values[i] &= low_bits(bits);
     return true;
 }

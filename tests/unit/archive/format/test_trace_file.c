@@ -1,7 +1,10 @@
 #include <criterion/criterion.h>
+#include <sys/mman.h>
+#include <unistd.h>
 
 #include "archive/format/trace_layout.h"
 #include "base/buffer.h"
+#include "base/digest.h"
 #include "base/memory.h"
 #include "privacy/extensions.h"
 #include "support/sample_ops.h"
@@ -172,81 +175,145 @@ Test(trace, revealed_names_come_back)
     round_trip(REVEAL_ALL);
 }
 
-/* Takes every so many rows. */
-struct stride {
-    size_t step;
-    size_t row;
-};
-
-static bool stride_takes(void *context, const struct op *op)
+/* One value in so many, and for 0 none. */
+static bool takes_one_in(void *context, enum op_field field, uint64_t value)
 {
-    (void)op;
-    struct stride *stride = context;
-    return ++stride->row % stride->step == 0;
+    (void)field;
+    size_t step = *(const size_t *)context;
+    return step && next_random(&value) % step == 0;
 }
 
-static bool load_every(size_t step, size_t group, size_t *left_out)
+static bool load_sifted(size_t group, uint64_t fields, size_t step, size_t *left_out)
 {
-    struct trace_sieve sieve = {BIT(OP_CLIENT), stride_takes, &(struct stride){step, 0}};
+    struct trace_sieve sieve = {fields, takes_one_in, &step};
     return trace_reader_load_sifted(reader, group, TRACE_ALL_FIELDS, sieve, left_out, &error);
 }
 
-static void expect_every(size_t step, size_t rows, uint64_t variety)
+static bool is_taken(const struct op *op, uint64_t fields, size_t step)
 {
-    size_t found = 0;
-    const struct op *ops;
-    for (size_t count; (count = trace_reader_next(reader, &ops));) {
-        for (size_t i = 0; i < count; i++) {
-            struct op expected = sample_op(++found * step - 1, variety);
-            cr_assert(is_same(&ops[i], &expected, TRACE_ALL_FIELDS), "every %zu of %zu", step,
-                      rows);
-        }
+    for (enum op_field field = 0; field < OP_FIELD_COUNT; field++)
+        if (fields & BIT(field) &&
+            !(op_has(op, field) && takes_one_in(&step, field, op->value[field])))
+            return false;
+    return true;
+}
+
+/* Returns whether some rows were left out, and some not. */
+static bool expect_sifted(size_t group, uint64_t fields, size_t step, uint64_t variety)
+{
+    size_t rows = trace_reader_rows(reader, group), left_out, taken = 0, count = 0;
+    cr_assert(load_sifted(group, fields, step, &left_out), "%s", error.text);
+    const struct op *ops = NULL;
+    for (size_t row = 0; row < rows; row++) {
+        struct op expected = sample_op(row, variety);
+        bool wanted = is_taken(&expected, fields, step);
+        taken += wanted;
+        if (left_out && !wanted)
+            continue;
+        if (!count)
+            count = trace_reader_next(reader, &ops);
+        cr_assert(count-- && is_same(ops++, &expected, TRACE_ALL_FIELDS), "row %zu of %zu", row,
+                  rows);
     }
-    cr_expect_eq(found, rows / step);
+    cr_assert(!count && !trace_reader_next(reader, &ops));
+    cr_assert_eq(left_out, taken > rows / 3 ? 0 : rows - taken, "too many are not picked");
+    return left_out && taken;
 }
 
 Test(trace, a_sieve_leaves_the_rows_that_it_takes)
 {
     static const size_t shapes[][2] = {{200, 1}, {64, 3}, {999, 99}, {2000, 600}, {2000, SIZE_MAX}};
-    static const size_t steps[] = {3, 7, 64, 333, 5000};
+    static const size_t steps[] = {0, 1, 2, 4, 50};
+    const uint64_t sieves[] = {BIT(OP_CLIENT), BIT(OP_SERVER),
+                               BIT(OP_RT_NS),  BIT(OP_SEND_NS),
+                               BIT(OP_ERROR),  BIT(OP_USER) | BIT(OP_SHARE) | BIT(OP_RT_NS)};
     start(0);
     for (size_t i = 0; i < COUNT_OF(shapes); i++)
         put_samples(shapes[i][0], shapes[i][1]);
     finish();
-    for (size_t group = 0; group < COUNT_OF(shapes); group++) {
-        size_t rows = shapes[group][0];
-        size_t left_out;
-        for (size_t i = 0; i < COUNT_OF(steps); i++) {
-            cr_assert(load_every(steps[i], group, &left_out), "%s", error.text);
-            cr_expect_eq(left_out, rows - rows / steps[i]);
-            expect_every(steps[i], rows, shapes[group][1]);
-        }
-        cr_assert(load_every(2, group, &left_out));
-        cr_expect_eq(left_out, 0, "too many to pick");
-        expect_every(1, rows, shapes[group][1]);
+    size_t picked = 0;
+    for (size_t group = 0; group < COUNT_OF(shapes); group++)
+        for (size_t sieve = 0; sieve < COUNT_OF(sieves); sieve++)
+            for (size_t i = 0; i < COUNT_OF(steps); i++)
+                picked += expect_sifted(group, sieves[sieve], steps[i], shapes[group][1]);
+    cr_expect_gt(picked, 30);
+}
+
+static bool is_command(void *context, enum op_field field, uint64_t value)
+{
+    return field == OP_CMD && value == *(const uint64_t *)context;
+}
+
+Test(trace, a_sieve_finds_a_command_whose_name_other_protocols_have_too)
+{
+    start(0);
+    put_samples(1500, 99);
+    finish();
+    for (size_t sample = 0; sample < 100; sample++) {
+        uint64_t command = sample_op(sample, 99).value[OP_CMD];
+        struct trace_sieve sieve = {BIT(OP_CMD), is_command, &command};
+        size_t left_out, missing = 0;
+        cr_assert(trace_reader_load_sifted(reader, 0, BIT(OP_CMD), sieve, &left_out, &error));
+        for (size_t row = 0; row < 1500; row++)
+            missing += sample_op(row, 99).value[OP_CMD] == command;
+        const struct op *ops;
+        for (size_t count; (count = trace_reader_next(reader, &ops));)
+            while (count--)
+                missing -= op_is(&ops[count], OP_CMD, command);
+        cr_assert_eq(missing, 0);
     }
 }
 
-Test(trace, a_sieve_hides_no_damage)
+Test(trace, a_sieve_hides_no_damage_in_the_columns_that_are_used)
 {
     start(0);
     put_samples(100, 50);
     size_t footer_at = file.size;
     finish();
+    cr_assert(expect_sifted(0, BIT(OP_CLIENT), 10, 50));
     uint64_t state = 1;
-    size_t refused = 0;
-    for (int round = 0; round < 1000; round++) {
+    size_t refused[2] = {0};
+    for (int round = 0; round < 2000; round++) {
         size_t bit = 32 + next_random(&state) % (8 * footer_at - 32);
         file.bytes[bit / 8] ^= 1U << bit % 8;
+        bool takes_some = round % 2;
         struct error whole = {""};
-        bool sound = trace_reader_load(reader, 0, TRACE_ALL_FIELDS, NULL, &whole);
+        bool sound = trace_reader_load(reader, 0, takes_some ? TRACE_ALL_FIELDS : BIT(OP_CLIENT),
+                                       NULL, &whole);
         size_t left_out;
-        cr_assert_eq(load_every(round % 2 ? 40 : 1000, 0, &left_out), sound, "bit %zu", bit);
+        cr_assert_eq(load_sifted(0, BIT(OP_CLIENT), takes_some ? 10 : 0, &left_out), sound,
+                     "bit %zu", bit);
         cr_assert(sound || !strcmp(error.text, whole.text), "bit %zu", bit);
-        refused += !sound;
+        refused[takes_some] += !sound;
         file.bytes[bit / 8] ^= 1U << bit % 8;
     }
-    cr_expect_gt(refused, 900);
+    cr_expect(refused[true] > 900 && refused[false] > 10);
+}
+
+Test(trace, a_file_is_read_piece_by_piece_until_it_shrinks)
+{
+    start(0);
+    put_samples(20000, SIZE_MAX);
+    put_samples(3000, 99);
+    finish();
+    int fd = memfd_create("trace", 0);
+    cr_assert_eq(write(fd, file.bytes, file.size), (ssize_t)file.size);
+    trace_reader_close(reader);
+    cr_assert(reader = trace_reader_open_file(fd, file.size, &error), "%s", error.text);
+    expect_samples(1, TRACE_ALL_FIELDS, 3000, 99);
+    expect_samples(0, TRACE_ALL_FIELDS, 20000, SIZE_MAX);
+    cr_expect(expect_sifted(1, BIT(OP_CLIENT), 10, 99));
+
+    struct parquet_file pieces = {.fd = fd, .size = file.size};
+    uint64_t digest;
+    cr_expect(parquet_file_digest(&pieces, &digest, &error) &&
+              digest == digest_of(file.bytes, file.size));
+    parquet_file_free(&pieces);
+
+    cr_assert(ftruncate(fd, (off_t)file.size / 2) == 0 && !trace_reader_is_lost(reader));
+    cr_expect_not(trace_reader_load(reader, 0, TRACE_ALL_FIELDS, NULL, &error));
+    cr_expect(trace_reader_is_lost(reader) && !strncmp(error.text, "shrank", 6), "%s", error.text);
+    close(fd);
 }
 
 Test(trace, a_full_batch_takes_no_more)

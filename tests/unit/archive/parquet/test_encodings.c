@@ -49,6 +49,13 @@ static void round_trip(const uint64_t *values, size_t count, unsigned width)
     cr_assert(packing_get_bits(buffer_contents(&out), width, read, count));
     cr_assert_arr_eq(read, values, count * sizeof *read, "%zu of width %u", count, width);
     cr_assert_not(packing_get_bits((struct reader){out.bytes, out.size - 1}, width, read, count));
+    uint32_t places[VALUES_MAX];
+    size_t picks = (count + 2) / 3;
+    for (size_t i = 0; i < picks; i++)
+        places[i] = (uint32_t)((count - 1) % 3 + 3 * i);
+    cr_assert(packing_pick_bits(buffer_contents(&out), width, count, places, read, picks));
+    for (size_t i = 0; i < picks; i++)
+        cr_assert_eq(read[i], values[places[i]], "%zu of width %u", count, width);
 
     unsigned bits = width <= 32 ? 32 : 64;
     buffer_clear(&out);
@@ -85,6 +92,30 @@ Test(encodings, runs_of_both_kinds_fill_a_bitmap_from_any_bit)
     for (size_t i = 0; i < 72; i++)
         cr_expect_eq(values[i], bitmap[(60 + i) / 64] >> (60 + i) % 64 & 1);
     cr_expect_not(packing_get_hybrid(buffer_contents(&out), 1, values, 73));
+}
+
+Test(encodings, long_runs_give_the_same_to_every_reader)
+{
+    uint64_t values[VALUES_MAX], all[1000], state = 1;
+    for (size_t i = 0; i < VALUES_MAX; i++)
+        values[i] = next_random(&state) >> 63;
+    packing_put_packed(&out, values, 192, 1);
+    packing_put_repeated(&out, 1, 200, 1);
+    packing_put_packed(&out, values, 296, 1);
+    packing_put_repeated(&out, 0, 16, 1);
+    packing_put_packed(&out, values, 296, 1);
+    cr_assert(packing_get_hybrid(buffer_contents(&out), 1, all, COUNT_OF(all)));
+    uint64_t bitmap[16] = {0}, picked[COUNT_OF(all) / 2];
+    uint32_t places[COUNT_OF(picked)];
+    for (uint32_t i = 0; i < COUNT_OF(places); i++)
+        places[i] = 2 * i + i % 2;
+    cr_assert(packing_get_bitmap(buffer_contents(&out), bitmap, 0, COUNT_OF(all)));
+    cr_assert(packing_pick_hybrid(buffer_contents(&out), 1, COUNT_OF(all), places, picked,
+                                  COUNT_OF(places)));
+    for (size_t i = 0; i < 64 * COUNT_OF(bitmap); i++)
+        cr_assert_eq(bitmap[i / 64] >> i % 64 & 1, i < COUNT_OF(all) ? all[i] : 0, "bit %zu", i);
+    for (size_t i = 0; i < COUNT_OF(places); i++)
+        cr_assert_eq(picked[i], all[places[i]], "place %zu", i);
 }
 
 Test(encodings, thrift_passes_over_what_it_does_not_know)
