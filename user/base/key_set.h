@@ -26,9 +26,15 @@ void key_set_clear(struct key_set *set);
  * that a caller's own set can stay in registers. */
 struct key_set key_set_grown(struct key_set set);
 
+/* The slot at which the search for a key starts. */
+static inline size_t key_set_home(const struct key_set *set, uint64_t key)
+{
+    return key * set->multiplier >> set->shift;
+}
+
 static inline uint32_t *key_set_slot(const struct key_set *set, uint64_t key)
 {
-    size_t at = key * set->multiplier >> set->shift;
+    size_t at = key_set_home(set, key);
     while (set->slots[at] && set->keys[set->slots[at] - 1] != key)
         at = (at + 1) & set->slot_mask;
     return &set->slots[at];

@@ -164,6 +164,12 @@ static inline uint64_t op_get_or(const struct op *op, enum op_field field, uint6
     return op_has(op, field) ? op->value[field] : if_null;
 }
 
+/* Without a branch, for a field that comes and goes from op to op. */
+static inline uint64_t op_get_or_zero(const struct op *op, enum op_field field)
+{
+    return op->value[field] & (0 - (uint64_t)op_has(op, field));
+}
+
 static inline bool op_is(const struct op *op, enum op_field field, uint64_t value)
 {
     return op_has(op, field) && op->value[field] == value;

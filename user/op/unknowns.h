@@ -48,6 +48,8 @@ static inline void op_count_unknowns(const struct op *op, uint64_t *counts)
 /* A read or write that may have moved bytes, but does not say how many. */
 static inline bool op_lacks_size(const struct op *op)
 {
-    return !op_has(op, OP_BYTES) && op_get_or(op, OP_CLASS, CLASS_GENERAL) <= CLASS_WRITE &&
-           !op_get_or(op, OP_STATUS, 0) && !op_is(op, OP_ERROR, true);
+    /* One rare case, where a test of each would often be mispredicted. */
+    bool transfers = op_get_or(op, OP_CLASS, CLASS_GENERAL) <= CLASS_WRITE;
+    return transfers > op_has(op, OP_BYTES) && !op_get_or(op, OP_STATUS, 0) &&
+           !op_is(op, OP_ERROR, true);
 }
