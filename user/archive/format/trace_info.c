@@ -7,7 +7,7 @@
 #define KEY_FORMAT "smbtrace.format"
 #define KEY_REVEAL "smbtrace.reveal"
 #define KEY_RECOVERED "smbtrace.recovered"
-#define KEY_HEALTH "smbtrace.health.%s"
+#define KEY_HEALTH "smbtrace.health."
 #define KEY_SIZE 64
 
 #define MEMBER(name) \
@@ -67,7 +67,7 @@ struct reader trace_info_write(struct parquet_writer *writer, const struct trace
     }
     add_text(&pairs, KEY_RECOVERED, info->recovered ? "true" : "false");
     for (size_t i = 0; i < HEALTH_COUNT; i++) {
-        snprintf(pairs.health_keys[i], KEY_SIZE, KEY_HEALTH, health_info[i].name);
+        snprintf(pairs.health_keys[i], KEY_SIZE, KEY_HEALTH "%s", health_info[i].name);
         add_number(&pairs, pairs.health_keys[i], info->health.count[i]);
     }
     return parquet_writer_footer(writer, pairs.pairs, pairs.count);
@@ -113,8 +113,9 @@ bool trace_info_read(const struct footer *footer, struct trace_info *info, struc
             info->reveal |= 1U << i;
     read_text(footer, KEY_RECOVERED, text, sizeof text);
     info->recovered = strcmp(text, "true") == 0;
+    char *name = stpcpy(text, KEY_HEALTH);
     for (size_t i = 0; i < HEALTH_COUNT; i++) {
-        snprintf(text, sizeof text, KEY_HEALTH, health_info[i].name);
+        *stpncpy(name, health_info[i].name, sizeof text - sizeof KEY_HEALTH) = '\0';
         info->health.count[i] = read_number(footer, text);
     }
     return true;

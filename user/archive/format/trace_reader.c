@@ -2,6 +2,7 @@
 #include <stdlib.h>
 
 #include "archive/format/trace_texts.h"
+#include "base/fetch.h"
 #include "op/commands.h"
 
 /* One word of each bitmap, and few enough ops to stay in the fastest cache. */
@@ -58,7 +59,7 @@ static bool find_column(const struct footer *footer, enum op_field field, const 
         [FIELD_TOKEN] = "text",
     };
     char name[TRACE_COLUMN_NAME_SIZE];
-    snprintf(name, sizeof name, "%s%s", field_info[field].name, suffix);
+    stpcpy(stpcpy(name, field_info[field].name), suffix);
     if (!footer_find_column(footer, name, column)) {
         *column = NO_COLUMN;
         return true;
@@ -390,6 +391,8 @@ static void spread(struct op *ops, enum op_field field, uint64_t present, const 
         for (; present; present &= present - 1)
             ops[__builtin_ctzll(present)].value[field] = *values++;
     }
+    /* The columns are too many for the CPU to see that each is read in order. */
+    fetch_all_soon(values, (size_t)(values - *next) * sizeof *values);
     *next = values;
 }
 

@@ -16,7 +16,7 @@
 struct chunk_reader {
     struct parquet_file *file;
     const struct footer *footer;
-    ZSTD_DCtx *zstd;
+    ZSTD_DCtx *zstd; /* made at the first page: many readers want only the footer */
     struct buffer page;
     /* The page that was sifted last, as stored and unpacked. The chosen rows need it again, and
      * often more than once: clients and their sessions have the same indexes. */
@@ -51,11 +51,7 @@ struct chunk_reader *chunk_reader_create(struct parquet_file *file, const struct
         return NULL;
     reader->file = file;
     reader->footer = footer;
-    reader->zstd = ZSTD_createDCtx();
-    if (reader->zstd)
-        return reader;
-    free(reader);
-    return NULL;
+    return reader;
 }
 
 void chunk_reader_destroy(struct chunk_reader *reader)
@@ -175,8 +171,10 @@ static bool decompress(struct chunk_reader *reader, const struct thrift_struct *
     if (reader->test.passes)
         buffer_clear(&reader->sifted_stored);
     buffer_clear(page);
+    if (!reader->zstd)
+        reader->zstd = ZSTD_createDCtx();
     uint8_t *room = buffer_room(page, size);
-    if (!room)
+    if (!room || !reader->zstd)
         return error_set(reader->error, "out of memory");
     if (ZSTD_decompressDCtx(reader->zstd, room, size, bytes->bytes, bytes->size) != size)
         return fail_damaged(reader);

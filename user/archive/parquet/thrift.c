@@ -120,6 +120,16 @@ static bool skip_map(struct reader *rest, unsigned depth)
     return true;
 }
 
+/* Most fields are integers, and most are passed over several times before one is wanted. */
+static bool skip_integer(struct reader *rest)
+{
+    uint64_t ends = ~reader_le64(*rest, 0) & UINT64_C(0x8080808080808080), ignored;
+    if (!ends || rest->size < sizeof ends)
+        return take_varint(rest, &ignored);
+    *rest = reader_from(*rest, (size_t)__builtin_ctzll(ends) / 8 + 1);
+    return true;
+}
+
 static bool take_fields(struct reader *rest, unsigned depth, struct thrift_struct *result)
 {
     int64_t id = 0;
@@ -130,10 +140,9 @@ static bool take_fields(struct reader *rest, unsigned depth, struct thrift_struc
         if (!(header >> 4) && !take_zigzag(rest, &id))
             return false;
         struct thrift_value value = {.type = header & 0xF};
-        /* Most fields are integers, which are not worth a call. */
         bool is_integer = value.type >= THRIFT_I16 && value.type <= THRIFT_I64;
         if (id < 0 || id > INT16_MAX || depth > THRIFT_DEPTH_MAX ||
-            !(is_integer ? take_zigzag(rest, &value.number) : take_value(rest, depth, &value)))
+            !(is_integer && !result ? skip_integer(rest) : take_value(rest, depth, &value)))
             return false;
         if (result && id < THRIFT_ID_LIMIT)
             result->field[id] = value;
