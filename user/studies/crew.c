@@ -6,6 +6,7 @@
 #include <string.h>
 #include <sys/param.h>
 
+#include "base/fetch.h"
 #include "base/memory.h"
 
 #define BATCH_OPS 4096
@@ -18,10 +19,15 @@ struct batch {
     struct op ops[BATCH_OPS];
 };
 
+struct job {
+    const struct study *study;
+    void *state;
+};
+
 struct crew {
-    const struct study *const *studies;
-    void *const *states;
-    size_t count;
+    struct job jobs[CREW_STUDIES_MOST];
+    size_t count;     /* of the first jobs, whose ops go through the ring */
+    size_t job_count; /* the reader does the others itself, while the ops are in its cache */
     size_t thread_count;
     pthread_t threads[CREW_STUDIES_MOST];
 
@@ -35,10 +41,19 @@ struct crew {
     struct batch ring[RING_BATCHES];
 };
 
-static void give(const struct crew *crew, size_t study, const struct op *ops, size_t count)
+static void give(const struct job *job, const struct op *ops, size_t count)
 {
     for (size_t at = 0; at < count; at += CALL_OPS)
-        crew->studies[study]->take(crew->states[study], ops + at, MIN(count - at, CALL_OPS));
+        job->study->take(job->state, ops + at, MIN(count - at, CALL_OPS));
+}
+
+static void give_batch(const struct job *job, const struct batch *batch)
+{
+    for (size_t at = 0; at < batch->count; at += CALL_OPS) {
+        size_t count = MIN(batch->count - at, CALL_OPS);
+        fetch_all_soon(batch->ops + at, count * sizeof(struct op));
+        give(job, batch->ops + at, count);
+    }
 }
 
 /* Under the lock: brings up the free study that is furthest behind, or else waits for a change. */
@@ -60,10 +75,8 @@ static void work_or_wait(struct crew *crew)
     uint64_t to = MIN(crew->filled, from + RING_BATCHES / 2);
     crew->busy[study] = true;
     pthread_mutex_unlock(&crew->lock);
-    for (; from < to; from++) {
-        const struct batch *batch = &crew->ring[from % RING_BATCHES];
-        give(crew, study, batch->ops, batch->count);
-    }
+    for (; from < to; from++)
+        give_batch(&crew->jobs[study], &crew->ring[from % RING_BATCHES]);
     pthread_mutex_lock(&crew->lock);
     crew->taken[study] = to;
     crew->busy[study] = false;
@@ -102,9 +115,10 @@ struct crew *crew_create(const struct study *const *studies, void *const *states
     if (!crew)
         return NULL;
     memory_prefer_huge_pages(crew, sizeof *crew);
-    crew->studies = studies;
-    crew->states = states;
-    crew->count = count;
+    crew->job_count = count;
+    for (size_t i = 0, light = count; i < count; i++)
+        crew->jobs[studies[i]->is_light ? --light : crew->count++] =
+            (struct job){studies[i], states[i]};
     pthread_mutex_init(&crew->lock, NULL);
     pthread_cond_init(&crew->changed, NULL);
     start_threads(crew);
@@ -127,12 +141,9 @@ static void pass_batch(struct crew *crew, uint64_t lag)
 
 void crew_take(struct crew *crew, const struct op *ops, size_t count)
 {
-    if (!crew->thread_count) {
-        for (size_t study = 0; study < crew->count; study++)
-            give(crew, study, ops, count);
-        return;
-    }
-    while (count) {
+    for (size_t job = crew->thread_count ? crew->count : 0; job < crew->job_count; job++)
+        give(&crew->jobs[job], ops, count);
+    while (count && crew->thread_count) {
         struct batch *batch = &crew->ring[crew->filled % RING_BATCHES];
         size_t step = MIN(count, BATCH_OPS - batch->count);
         memcpy(batch->ops + batch->count, ops, step * sizeof *ops);

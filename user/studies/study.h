@@ -53,6 +53,7 @@ struct study {
     size_t second_source_from;
     struct study_section sections[STUDY_SECTIONS_MOST + 1];
     uint64_t fields; /* that it reads, a STUDY_FIELD() for each */
+    bool is_light;   /* its take() costs little more than to fetch the ops from another core */
 
     /* NULL when memory is refused. */
     void *(*create)(const struct study_context *context);

@@ -37,18 +37,35 @@ static bool add_pair(struct blaze *blaze, struct blaze_note *note, uint32_t seri
     return blaze->pairs.count > before;
 }
 
+static bool is_other_reader(const struct blaze_note *note, uint64_t reader)
+{
+    return note->readers && reader != note->reader &&
+           note->readers < blaze_band_starts[BLAZE_BANDS - 1];
+}
+
 /* A file gets entries only once it has a second reader, and none once it is in the last band. */
 static void add_reader(struct blaze *blaze, struct blaze_note *note, uint32_t serial,
                        uint64_t reader)
 {
     if (!note->readers) {
         note->readers = 1;
-    } else if (reader != note->reader && note->readers < blaze_band_starts[BLAZE_BANDS - 1]) {
+    } else if (is_other_reader(note, reader)) {
         if (note->readers == 1)
             add_pair(blaze, note, serial, note->reader);
         note->readers += add_pair(blaze, note, serial, reader) || note->readers == 1;
     }
     note->reader = reader;
+}
+
+void blaze_expect(const struct blaze *blaze, const struct blaze_note *note, uint32_t serial,
+                  const struct file_step *open)
+{
+    uint64_t reader = open->user ? open->user : open->client;
+    if (!is_other_reader(note, reader))
+        return;
+    token_map_prefetch(&blaze->pairs, token_pair(serial, reader));
+    if (note->readers == 1)
+        token_map_prefetch(&blaze->pairs, token_pair(serial, note->reader));
 }
 
 static void count(struct blaze *blaze, uint64_t *hour, enum blaze_sum sum)

@@ -42,6 +42,10 @@ struct blaze {
 bool blaze_init(struct blaze *blaze, size_t max_memory);
 void blaze_free(struct blaze *blaze);
 
+/* For the sink's `expect`. */
+void blaze_expect(const struct blaze *blaze, const struct blaze_note *note, uint32_t serial,
+                  const struct file_step *open);
+
 /* The sink's `use`. `note` is NULL without a file. */
 void blaze_use(struct blaze *blaze, const struct access *access, struct blaze_note *note,
                uint64_t time_ns, bool writes);

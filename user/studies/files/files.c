@@ -24,6 +24,7 @@ static void on_expect(void *context, const struct tracked_file *file, const stru
     const struct files_study *study = context;
     sharing_expect(&study->sharing, file, open->client);
     spacing_expect(&study->spacing, file, open->session);
+    blaze_expect(&study->blaze, &note_of(file)->blaze, file->serial, open);
 }
 
 static void on_open(void *context, const struct access *access)

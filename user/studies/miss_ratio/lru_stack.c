@@ -140,7 +140,7 @@ static void make_room(struct lru_stack *stack, struct stack_room *room)
     stack->used = 0;
     for (uint32_t slot = forgotten; slot < live; slot++) {
         if (slot + PIECES_AHEAD < live)
-            __builtin_prefetch(bucket_of(stack, room, stack->pieces[slot + PIECES_AHEAD].key));
+            fetch_soon(bucket_of(stack, room, stack->pieces[slot + PIECES_AHEAD].key));
         int count = __builtin_popcount(stack->pieces[slot].blocks);
         push(stack, room, stack->pieces[slot], count);
         held += (uint32_t)count;
@@ -235,10 +235,10 @@ void lru_stack_use(struct lru_stack *stack, struct stack_room *room, const struc
                    size_t count, unsigned scale)
 {
     for (size_t i = 0; stack->slots && i < count; i++)
-        __builtin_prefetch(bucket_of(stack, room, piece_key(uses[i].run.file, uses[i].run.first)));
+        fetch_soon(bucket_of(stack, room, piece_key(uses[i].run.file, uses[i].run.first)));
     for (size_t i = 0; stack->slots && i < count; i++) {
         uint32_t latest = *bucket_of(stack, room, piece_key(uses[i].run.file, uses[i].run.first));
-        __builtin_prefetch(&stack->pieces[latest - (latest != 0)]);
+        fetch_soon(&stack->pieces[latest - (latest != 0)]);
     }
     for (size_t i = 0; i < count; i++)
         take(stack, room, &uses[i], scale);

@@ -9,6 +9,7 @@
 #include "base/key_set.h"
 #include "base/memory.h"
 #include "base/units.h"
+#include "studies/statistics/lookahead.h"
 
 #define ROWS_SHOWN 10
 #define EXACT_LEVELS 64 /* of activity; above them, each is twice the last */
@@ -106,6 +107,8 @@ static void inherit(struct busy_files *files, struct busy_file *file, uint64_t e
 
 void busy_files_take(struct busy_files *files, const struct op *ops, size_t count)
 {
+    lookahead_field((struct lookahead){&files->tokens, files->entries, sizeof *files->entries}, ops,
+                    count, OP_FILE);
     for (const struct op *op = ops; op < ops + count; op++) {
         uint64_t outcome = op_get_or(op, OP_OUTCOME, OUTCOME_ORPHAN);
         if (!op_has(op, OP_FILE) || outcome == OUTCOME_ORPHAN ||
@@ -116,7 +119,7 @@ void busy_files_take(struct busy_files *files, const struct op *ops, size_t coun
             inherit(files, file, op->value[OP_FILE_WAS]);
         file->share = op_get_or(op, OP_SHARE, file->share);
         file->ops++;
-        file->bytes += op_get_or(op, OP_BYTES, 0);
+        file->bytes += op_get_or_zero(op, OP_BYTES);
         file->errors += op_is(op, OP_ERROR, true);
         file->rt_ns += op_is(op, OP_WAITS, true) ? 0 : op_get_or(op, OP_RT_NS, 0);
         file->answered |= outcome == OUTCOME_ANSWERED;

@@ -82,13 +82,15 @@ static void take(void *state, const struct op *ops, size_t count)
 {
     struct overview *overview = state;
     busy_files_take(overview->files, ops, count);
+    for (int list = 0; list < LIST_ERRORS; list++)
+        lookahead_field(ranking_lookahead(overview->rankings[list]), ops, count, lists[list].field);
     for (const struct op *op = ops; op < ops + count; op++) {
         uint64_t outcome = op_get_or(op, OP_OUTCOME, OUTCOME_ORPHAN);
         if (outcome == OUTCOME_ORPHAN)
             continue;
         bool failed = op_is(op, OP_ERROR, true);
         struct ranked amounts = {.ops = 1,
-                                 .bytes = op_get_or(op, OP_BYTES, 0),
+                                 .bytes = op_get_or_zero(op, OP_BYTES),
                                  .errors = failed,
                                  .answered = outcome == OUTCOME_ANSWERED,
                                  .unsized = op_lacks_size(op)};
@@ -328,6 +330,7 @@ const struct study study_overview = {
               STUDY_FIELD(OP_RT_NS) | STUDY_FIELD(OP_WAITS) | STUDY_FIELD(OP_CLIENT) |
               /* NOLINTNEXTLINE(misc-redundant-expression): each part names all that it reads */
               STUDY_FIELD(OP_INFERRED) | UNKNOWN_FIELDS | BUSY_FILES_FIELDS,
+    .is_light = true,
     .create = create,
     .destroy = destroy,
     .take = take,

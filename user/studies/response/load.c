@@ -2,6 +2,7 @@
 
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/param.h>
 
 #include "base/clock.h"
 #include "base/memory.h"
@@ -64,10 +65,8 @@ static unsigned kind_of(enum group group, unsigned size)
 
 static unsigned size_of(uint64_t bytes)
 {
-    unsigned size = 0;
-    while (size < SIZES - 1 && bytes > FIRST_SIZE << size)
-        size++;
-    return size;
+    uint64_t below = (bytes - (bytes != 0)) | (FIRST_SIZE - 1);
+    return MIN((unsigned)(__builtin_clzll(FIRST_SIZE - 1) - __builtin_clzll(below)), SIZES - 1);
 }
 
 static uint64_t further_credits(uint64_t bytes)
@@ -97,7 +96,7 @@ void load_take(struct time_steps *steps, const struct op *op, enum group group)
     if (!op_has(op, OP_TIME))
         return;
     struct step_sums *sums = sums_at(steps, op->value[OP_TIME]);
-    uint64_t bytes = group < SIZED_GROUPS ? op_get_or(op, OP_BYTES, 0) : 0;
+    uint64_t bytes = group < SIZED_GROUPS ? op_get_or_zero(op, OP_BYTES) : 0;
     sums->requests++;
     sums->load += 1 + further_credits(bytes);
     /* A flush, or a read at the end of a file, is like no transfer of any size. */

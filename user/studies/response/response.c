@@ -381,6 +381,7 @@ const struct study study_response = {
     .sections = {[SECTION_TIMES] = {"response_times", "Response times by command", TOPIC_TIMES},
                  [SECTION_LOAD] = {"load", "Response time against load", TOPIC_TIMES}},
     .fields = GROUP_FIELDS | STUDY_FIELD(OP_OUTCOME) | LOAD_FIELDS | STUDY_FIELD(OP_PACKETS),
+    .is_light = true,
     .create = create,
     .destroy = destroy,
     .take = take,

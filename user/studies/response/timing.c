@@ -1,6 +1,7 @@
 #include "studies/response/timing.h"
 
 #include <math.h>
+#include <sys/param.h>
 
 #include "base/clock.h"
 #include "base/memory.h"
@@ -13,14 +14,21 @@ static const char *const decade_names[TIMING_DECADES] = {"< 10 us", "< 100 us", 
                                                          "< 10 ms", "< 100 ms", "< 1 s",
                                                          "< 10 s",  "< 100 s",  ">= 100 s"};
 
+/* The number's bits leave two decades, and one edge decides between them. */
+static unsigned decade_of(uint64_t rt_ns)
+{
+    static const uint64_t edges[TIMING_DECADES - 1] = {
+        10 * NS_PER_US,  100 * NS_PER_US, NS_PER_MS,          10 * NS_PER_MS,
+        100 * NS_PER_MS, NS_PER_SECOND,   10 * NS_PER_SECOND, 100 * NS_PER_SECOND};
+    rt_ns = MIN(MAX(rt_ns, edges[0] - 1), edges[TIMING_DECADES - 2]);
+    unsigned bits = 64 - (unsigned)__builtin_clzll(rt_ns);
+    unsigned lower = bits * 3 / 10 - 4; /* 2^10 is about 10^3, and the first edge is 10^4 */
+    return lower + (rt_ns >= edges[lower]);
+}
+
 static void add_spread(struct timing *timing, uint64_t rt_ns, uint64_t times)
 {
-    unsigned decade = 0;
-    uint64_t edge = 10 * NS_PER_US;
-#pragma GCC unroll 8
-    for (int i = 0; i < TIMING_DECADES - 1; i++, edge *= 10)
-        decade += rt_ns >= edge;
-    timing->decades[decade] += times;
+    timing->decades[decade_of(rt_ns)] += times;
     __uint128_t value = rt_ns < SQUARED_MOST_NS ? rt_ns : SQUARED_MOST_NS;
     timing->sum += value * times;
     timing->squares += value * value * times;

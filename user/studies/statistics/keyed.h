@@ -1,9 +1,8 @@
 /* An entry for each of a bounded number of keys. Every entry starts with its count of ops. */
 #pragma once
 
-#include "base/key_set.h"
-#include "op/op.h"
 #include "privacy/names.h"
+#include "studies/statistics/lookahead.h"
 
 #define KEYED_ROWS_MOST 50
 
@@ -55,6 +54,11 @@ static inline uint32_t keyed_number_of(struct keyed *keyed, const struct op *op,
 static inline void *keyed_entry(const struct keyed *keyed, size_t number)
 {
     return keyed->entries + number * keyed->entry_size;
+}
+
+static inline struct lookahead keyed_lookahead(const struct keyed *keyed)
+{
+    return (struct lookahead){&keyed->keys, keyed_entry(keyed, KEYED_FIRST), keyed->entry_size};
 }
 
 /* Once: the busiest keys, the earliest of equals first; then the others, which `merge` adds up,

@@ -32,6 +32,11 @@ void ranking_destroy(struct ranking *ranking)
     free(ranking);
 }
 
+struct lookahead ranking_lookahead(const struct ranking *ranking)
+{
+    return (struct lookahead){&ranking->keys, ranking->entries, sizeof *ranking->entries};
+}
+
 void ranking_add(struct ranking *ranking, uint64_t key, const struct ranked *amounts)
 {
     struct key_set *keys = &ranking->keys;

@@ -1,8 +1,7 @@
 /* Exact totals for each of a bounded number of keys, and the largest of them. */
 #pragma once
 
-#include <stddef.h>
-#include <stdint.h>
+#include "studies/statistics/lookahead.h"
 
 struct ranked {
     uint64_t key;
@@ -24,6 +23,8 @@ struct ranking;
 /* NULL when memory is refused. */
 struct ranking *ranking_create(size_t limit);
 void ranking_destroy(struct ranking *ranking);
+
+struct lookahead ranking_lookahead(const struct ranking *ranking);
 
 /* A new key in a full ranking is only counted, as overflow. */
 void ranking_add(struct ranking *ranking, uint64_t key, const struct ranked *amounts);

@@ -4,16 +4,11 @@
 
 #include "studies/tracking/inference.h"
 
-/* How many steps ahead each link of the chain from a path to the sink's tables is fetched. */
-enum {
-    AHEAD_STEP = 32,
-    AHEAD_NAME = 24,
-    AHEAD_FILE = 16,
-    AHEAD_SINK = 8,
-};
+#define FETCHED_STEPS ((size_t)128)
 
 struct accesses {
     struct file_steps *steps;
+    size_t steps_taken;
     struct open_table table;
     struct inference inference;
 };
@@ -55,32 +50,34 @@ static void change_file(struct open_table *table, const struct open *open,
     file_table_settle(files, file, step->time_ns);
 }
 
-static const struct tracked_file *file_opened_by(const struct file_table *files,
-                                                 const struct file_step *step)
-{
-    return step->deeds & DEED_OPEN ? file_table_find(files, step->server, step->path) : NULL;
-}
-
+/* Fetches the chain from a path to the sink's tables for a batch of steps. Going link by link lets
+ * the waits overlap, even those for the page tables, which hold a lone prefetch up. */
 static void prefetch(const struct accesses *accesses, const struct step_place *places)
 {
-    const struct file_table *files = &accesses->table.files;
-    __builtin_prefetch(places[AHEAD_STEP].step);
-    __builtin_prefetch(&places[AHEAD_STEP].step->tree);
-
-    const struct file_step *step = places[AHEAD_NAME].step;
-    if (step->deeds & DEED_OPEN)
-        token_map_prefetch(&files->names, token_pair(step->server, step->path));
-
-    const struct tracked_file *file = file_opened_by(files, places[AHEAD_FILE].step);
-    if (file) {
-        __builtin_prefetch(file);
-        __builtin_prefetch(file->note);
-        __builtin_prefetch((const uint8_t *)file + files->pool.block_size - 1);
+    const struct file_table *table = &accesses->table.files;
+    const struct access_sink *sink = &accesses->table.sink;
+    const struct file_step *opens[FETCHED_STEPS];
+    const struct tracked_file *files[FETCHED_STEPS];
+    size_t count = 0;
+    for (size_t i = 0; i < FETCHED_STEPS; i++) {
+        fetch_soon(places[FETCHED_STEPS + i].step);
+        fetch_soon(&places[FETCHED_STEPS + i].step->tree);
+        opens[count] = places[i].step;
+        count += (places[i].step->deeds & DEED_OPEN) != 0;
     }
-    step = places[AHEAD_SINK].step;
-    file = file_opened_by(files, step);
-    if (file && accesses->table.sink.expect)
-        accesses->table.sink.expect(accesses->table.sink.context, file, step);
+    for (size_t i = 0; i < count; i++)
+        token_map_prefetch(&table->names, token_pair(opens[i]->server, opens[i]->path));
+    for (size_t i = 0; i < count; i++)
+        files[i] = file_table_find(table, opens[i]->server, opens[i]->path);
+    for (size_t i = 0; i < count; i++) {
+        const uint8_t *file = files[i] ? (const uint8_t *)files[i] : table->pool.memory;
+        fetch_soon(file);
+        fetch_soon(file + table->pool.block_size / 2);
+        fetch_soon(file + table->pool.block_size - 1);
+    }
+    for (size_t i = 0; i < count && sink->expect; i++)
+        if (files[i])
+            sink->expect(sink->context, files[i], opens[i]);
 }
 
 static struct open *take_open(struct open_table *table, struct open *open,
@@ -121,7 +118,7 @@ static void take_step(void *context, const struct step_place *places, size_t cou
     struct accesses *accesses = context;
     struct open_table *table = &accesses->table;
     const struct file_step *step = places->step;
-    if (count > AHEAD_STEP)
+    if (accesses->steps_taken++ % FETCHED_STEPS == 0 && count >= 2 * FETCHED_STEPS)
         prefetch(accesses, places);
     if (open_table_oldest(table, true))
         inference_expire(&accesses->inference, step->time_ns);

@@ -5,6 +5,8 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "base/fetch.h"
+
 struct token_entry {
     uint64_t key; /* 0 where the slot is free */
     uint64_t value;
@@ -43,7 +45,7 @@ static inline size_t token_map_home(const struct token_map *map, uint64_t key)
 
 static inline void token_map_prefetch(const struct token_map *map, uint64_t key)
 {
-    __builtin_prefetch(&map->slots[token_map_home(map, key)]);
+    fetch_soon(&map->slots[token_map_home(map, key)]);
 }
 
 static inline struct token_entry *token_map_slot(const struct token_map *map, uint64_t key)

@@ -1,7 +1,10 @@
 #include "studies/workload/order.h"
 
+#include "base/fetch.h"
+
 /* How far from its end a request may be put into the queue. */
 #define QUEUE_REACH 32
+#define FETCH_AHEAD 256
 
 static struct arrival *queued_at(struct order *order, size_t place)
 {
@@ -50,16 +53,16 @@ bool order_put(struct order *order, const struct arrival *arrival)
     return true;
 }
 
-struct arrival order_take(struct order *order)
+void order_take(struct order *order, struct arrival *earliest)
 {
-    struct arrival earliest = *queued_at(order, 0);
-    if (order->heaped && (!order->queued || order->heap[0].time_ns < earliest.time_ns)) {
-        earliest = heap_take(order);
+    const struct arrival *first = queued_at(order, 0);
+    if (order->heaped && (!order->queued || order->heap[0].time_ns < first->time_ns)) {
+        *earliest = heap_take(order);
     } else {
+        *earliest = *first;
         order->first++;
-        __builtin_prefetch(queued_at(order, QUEUE_REACH));
+        fetch_soon(queued_at(order, FETCH_AHEAD));
         order->queued--;
     }
-    order->taken_ns = earliest.time_ns;
-    return earliest;
+    order->taken_ns = earliest->time_ns;
 }

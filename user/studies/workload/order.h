@@ -36,5 +36,5 @@ static inline size_t order_count(const struct order *order)
 /* There must be room. False when a later time has already been taken out. */
 bool order_put(struct order *order, const struct arrival *arrival);
 
-/* The earliest. There must be one. */
-struct arrival order_take(struct order *order);
+/* There must be one. */
+void order_take(struct order *order, struct arrival *earliest);

@@ -1,7 +1,9 @@
 #include "studies/workload/sketch.h"
 
 #include <math.h>
+#include <string.h>
 
+#include "base/fetch.h"
 #include "base/memory.h"
 #include "report/document.h"
 
@@ -9,6 +11,10 @@ bool sketch_pool_init(struct sketch_pool *pool, size_t bytes)
 {
     pool->limit = bytes / sizeof *pool->blocks;
     pool->blocks = memory_reserve(pool->limit * sizeof *pool->blocks);
+    /* A few sketches are not worth a huge page. */
+    if (pool->blocks && bytes > 2 * HUGE_PAGE)
+        memory_prefer_huge_pages((char *)pool->blocks + HUGE_PAGE,
+                                 pool->limit * sizeof *pool->blocks - HUGE_PAGE);
     return pool->blocks != NULL;
 }
 
@@ -17,33 +23,36 @@ void sketch_pool_free(struct sketch_pool *pool)
     memory_release(pool->blocks, pool->limit * sizeof *pool->blocks);
 }
 
-void sketch_pool_settle_bin(struct sketch_pool *pool, size_t bin)
+static void count_recent(const uint16_t *recent, size_t count, uint32_t *buckets)
 {
-    for (size_t i = 0; i < pool->deferred_count[bin]; i++)
-        *pool->deferred[bin][i] += *pool->deferred[bin][i] != UINT32_MAX;
-    pool->deferred_count[bin] = 0;
+    for (size_t i = 0; i < count; i++)
+        buckets[recent[i]] += buckets[recent[i]] != UINT32_MAX;
 }
 
 void sketch_pool_settle(struct sketch_pool *pool)
 {
-    for (size_t bin = 0; bin < SKETCH_BINS; bin++)
-        sketch_pool_settle_bin(pool, bin);
-}
-
-static void count_early(const struct sketch *sketch, uint32_t *buckets)
-{
-    for (size_t i = 0; i < sketch->count; i++)
-        buckets[sketch->early[i]]++;
+    const struct sketch_waiting *end = pool->waiting + pool->waiting_count;
+    for (size_t i = 0; i < SKETCH_RECENT; i++)
+        for (const struct sketch_waiting *one = pool->waiting; one < end; one++)
+            fetch_soon(&one->buckets[one->recent[i]]);
+    for (const struct sketch_waiting *one = pool->waiting; one < end; one++)
+        count_recent(one->recent, SKETCH_RECENT, one->buckets);
+    pool->waiting_count = 0;
 }
 
 void sketch_spread(struct sketch *sketch, struct sketch_pool *pool)
 {
-    if (pool->used == pool->limit) {
+    if (sketch->count == SKETCH_RECENT && pool->used == pool->limit)
         pool->refused++;
+    else if (sketch->count == SKETCH_RECENT)
+        sketch->buckets = pool->blocks[pool->used++];
+    if (!sketch->buckets)
         return;
-    }
-    sketch->buckets = pool->blocks[pool->used++];
-    count_early(sketch, sketch->buckets);
+    struct sketch_waiting *waiting = &pool->waiting[pool->waiting_count++];
+    waiting->buckets = sketch->buckets;
+    memcpy(waiting->recent, sketch->recent, sizeof waiting->recent);
+    if (pool->waiting_count == SKETCH_WAITING)
+        sketch_pool_settle(pool);
 }
 
 void sketch_merge(struct sketch *sum, const struct sketch *part)
@@ -60,12 +69,12 @@ double sketch_mean(const struct sketch *sketch)
 
 double sketch_percentile(const struct sketch *sketch, double percent)
 {
-    if (!sketch->count || sketch->merged || (!sketch->buckets && sketch->count > SKETCH_EARLY))
+    if (!sketch->count || sketch->merged || (!sketch->buckets && sketch->count > SKETCH_RECENT))
         return NAN;
-    uint32_t early[SKETCH_BUCKETS] = {0};
-    if (!sketch->buckets)
-        count_early(sketch, early);
-    const uint32_t *buckets = sketch->buckets ? sketch->buckets : early;
+    uint32_t buckets[SKETCH_BUCKETS] = {0};
+    if (sketch->buckets)
+        memcpy(buckets, sketch->buckets, sizeof buckets);
+    count_recent(sketch->recent, (sketch->count - 1) % SKETCH_RECENT + 1, buckets);
     double rank = ceil(percent * (double)sketch->count / 100);
     double seen = 0;
     for (unsigned bucket = 0; rank < (double)sketch->count && bucket < SKETCH_BUCKETS; bucket++) {

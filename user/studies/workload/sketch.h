@@ -8,19 +8,19 @@
 
 #define SKETCH_MERGED_BITS 2 /* so many bits of a histogram's bucket number are dropped */
 #define SKETCH_BUCKETS 1408  /* the last takes all over 13 days */
-#define SKETCH_EARLY 32
-#define SKETCH_BINS 64
-#define SKETCH_BIN_BYTES 65536
-#define SKETCH_DEFERRED 504 /* no power of two, so that the bins spread over the cache */
+#define SKETCH_RECENT 32
+#define SKETCH_WAITING 32
 
 struct sketch {
     uint64_t count;
     uint64_t sum;
     uint64_t min;
     uint64_t max;
-    uint32_t *buckets; /* from the pool, once `early` is full; NULL if that had none left */
+    uint32_t *buckets; /* from the pool, once `recent` is full; NULL if that had none left */
     bool merged;
-    uint16_t early[SKETCH_EARLY]; /* the buckets of the first values */
+    /* The latest values' buckets. Those are seldom in the cache, so they are counted up together.
+     */
+    uint16_t recent[SKETCH_RECENT];
 };
 
 struct sketch_pool {
@@ -28,40 +28,31 @@ struct sketch_pool {
     size_t limit;
     size_t used;
     uint64_t refused;
-    /* Buckets are seldom in the cache or the TLB, so neighbours are counted up together. */
-    uint16_t deferred_count[SKETCH_BINS];
-    uint32_t *deferred[SKETCH_BINS][SKETCH_DEFERRED];
+    /* Recent values wait here in turn, so that the buckets of many sketches are fetched at once. */
+    size_t waiting_count;
+    struct sketch_waiting {
+        uint32_t *buckets;
+        uint16_t recent[SKETCH_RECENT];
+    } waiting[SKETCH_WAITING];
 };
 
 bool sketch_pool_init(struct sketch_pool *pool, size_t bytes);
 void sketch_pool_free(struct sketch_pool *pool);
 
-void sketch_spread(struct sketch *sketch, struct sketch_pool *pool);
-
 /* Before any percentile is read. */
 void sketch_pool_settle(struct sketch_pool *pool);
 
-void sketch_pool_settle_bin(struct sketch_pool *pool, size_t bin);
-
-static inline void sketch_defer(struct sketch_pool *pool, uint32_t *bucket)
-{
-    size_t bin = (size_t)((char *)bucket - (char *)pool->blocks) / SKETCH_BIN_BYTES % SKETCH_BINS;
-    pool->deferred[bin][pool->deferred_count[bin]++] = bucket;
-    if (pool->deferred_count[bin] == SKETCH_DEFERRED)
-        sketch_pool_settle_bin(pool, bin);
-}
+/* Makes room in a full `recent`. */
+void sketch_spread(struct sketch *sketch, struct sketch_pool *pool);
 
 static inline void sketch_add(struct sketch *sketch, struct sketch_pool *pool, uint64_t value)
 {
     value = histogram_capped(value);
     unsigned bucket = histogram_bucket_of(value) >> SKETCH_MERGED_BITS;
     bucket = bucket < SKETCH_BUCKETS ? bucket : SKETCH_BUCKETS - 1;
-    if (sketch->count == SKETCH_EARLY)
+    if (sketch->count % SKETCH_RECENT == 0 && sketch->count)
         sketch_spread(sketch, pool);
-    if (sketch->buckets)
-        sketch_defer(pool, &sketch->buckets[bucket]);
-    else if (sketch->count < SKETCH_EARLY)
-        sketch->early[sketch->count] = (uint16_t)bucket;
+    sketch->recent[sketch->count % SKETCH_RECENT] = (uint16_t)bucket;
     if (!sketch->count++ || value < sketch->min)
         sketch->min = value;
     if (value > sketch->max)

@@ -8,7 +8,7 @@
 #include "studies/workload/workload.h"
 
 #define KEY_ROWS 10
-#define FETCH_AHEAD 8
+#define FETCH_AHEAD 16
 #define KEYS_MEMORY_PART 16
 #define SKETCHES_MEMORY_PART 16
 
@@ -104,11 +104,8 @@ static void take_paces(struct workload *workload, const struct arrival *arrivals
     for (int key = 0; key < ARRIVAL_KEYS; key++) {
         struct pace *paces = keyed_entry(&times->keyed[key], 0);
         for (size_t i = 0; i < count; i++) {
-            if (i + FETCH_AHEAD < count) {
-                const struct pace *soon = &paces[arrivals[i + FETCH_AHEAD].keys[key]];
-                __builtin_prefetch(soon);
-                __builtin_prefetch(&soon->inter_arrival.max);
-            }
+            if (i + FETCH_AHEAD < count)
+                fetch_all_soon(&paces[arrivals[i + FETCH_AHEAD].keys[key]], sizeof *paces);
             uint32_t number = arrivals[i].keys[key];
             if (arrivals[i].group != GROUP_PIPES)
                 pace_take(&paces[number], number, &times->pools[key], &arrivals[i], in_order);
@@ -129,7 +126,7 @@ static void take_earliest(struct workload *workload)
     for (; count < BURST_MOST && order_count(&times->order); count++) {
         struct arrival *arrival = &times->burst[count];
         uint64_t gap_ns;
-        *arrival = order_take(&times->order);
+        order_take(&times->order, arrival);
         if (advance(&times->latest_ns[arrival->group], arrival->time_ns, &gap_ns))
             histogram_add(&times->inter_arrival[arrival->group], gap_ns);
     }
@@ -164,6 +161,13 @@ static void put_in_order(struct workload *workload, const struct arrival *arriva
     times->unordered[arrival->group]++;
     if (++times->late_in_a_row == LATE_UNTIL_RESTART)
         take_all(workload);
+}
+
+void times_expect(const struct times *times, const struct op *ops, size_t count)
+{
+    for (int key = 0; key < ARRIVAL_KEYS; key++)
+        lookahead_field((struct lookahead){.keys = &times->keyed[key].keys}, ops, count,
+                        keys[key].field);
 }
 
 void times_take(struct workload *workload, const struct request_view *request)

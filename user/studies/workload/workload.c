@@ -77,13 +77,28 @@ static void *create(const struct study_context *context)
     return NULL;
 }
 
+static uint64_t session_key(const struct op *op)
+{
+    return 3 * op_get_or_zero(op, OP_SESSION) + op_get_or_zero(op, OP_TREE);
+}
+
+static void expect_sessions(const struct workload *workload, const struct op *ops, size_t count)
+{
+    struct lookahead table = keyed_lookahead(&workload->sessions);
+    if (!lookahead_pays(table))
+        return;
+    for (size_t i = 0; i < count; i++)
+        lookahead_slot(table, session_key(&ops[i]));
+    for (size_t i = 0; i < count; i++)
+        lookahead_entry(table, session_key(&ops[i]));
+}
+
 static void take_session(struct workload *workload, const struct request_view *request)
 {
     const struct op *op = request->op;
     if (!op_has(op, OP_SESSION) || !op_has(op, OP_TREE))
         return;
-    uint32_t number =
-        keyed_number(&workload->sessions, 3 * op->value[OP_SESSION] + op->value[OP_TREE]);
+    uint32_t number = keyed_number(&workload->sessions, session_key(op));
     struct session_span *span = keyed_entry(&workload->sessions, number);
     if (!span->ops++) {
         span->first_ns = UINT64_MAX;
@@ -110,6 +125,8 @@ static void take(void *state, const struct op *ops, size_t count)
 {
     struct workload *workload = state;
     unsigned by = workload->context->by;
+    expect_sessions(workload, ops, count);
+    times_expect(&workload->times, ops, count);
     for (const struct op *op = ops; op < ops + count; op++) {
         if (op_get_or(op, OP_OUTCOME, OUTCOME_ORPHAN) == OUTCOME_ORPHAN)
             continue;
@@ -117,7 +134,7 @@ static void take(void *state, const struct op *ops, size_t count)
             .op = op,
             .group = window_group_of(op),
             .timed = op_has(op, OP_RT_NS) && !op_is(op, OP_WAITS, true),
-            .bytes = op_get_or(op, OP_BYTES, 0),
+            .bytes = op_get_or_zero(op, OP_BYTES),
         };
         if (by != BY_NOTHING) {
             request.by = breakdown_number(&workload->by, op, by);

@@ -159,6 +159,7 @@ void sizes_fill(struct workload *workload, json_t *section, struct document *doc
 
 bool times_init(struct times *times, size_t max_memory);
 void times_free(struct times *times);
+void times_expect(const struct times *times, const struct op *ops, size_t count);
 void times_take(struct workload *workload, const struct request_view *request);
 void times_take_dump(struct workload *workload, const json_t *dump);
 void times_finish(struct workload *workload);
