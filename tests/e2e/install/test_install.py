@@ -206,6 +206,16 @@ def test_the_package_describes_itself(package):
     assert {line.split()[1] for line in listing} == {"root/root"}
 
 
+def test_without_a_git_identity_the_account_is_the_maintainer(clone):
+    with nobodys_folder() as folder:
+        run(*as_nobody("env", "-i", f"--chdir={clone}", "PATH=/usr/bin", "GIT_CONFIG_NOSYSTEM=1",
+                       "BUILD=build", "VERSION=1", "DPKG_DEB_COMPRESSOR_LEVEL=1",
+                       "tools/package/make-deb", "smbreplay", folder))
+        maintainer = run("dpkg-deb", "--field", *folder.glob("*.deb"), "Maintainer").stdout
+    account = run(*as_nobody("id", "--user", "--name")).stdout.strip()
+    assert maintainer == f"{account} <{account}@{os.uname().nodename}>\n"
+
+
 def test_only_the_replayer_s_package_needs_client_libraries(packages):
     needs, files = {}, {}
     for name, path in packages.items():
