@@ -1,4 +1,5 @@
 """The loader's statements and the shipped SQL on a current engine. `make test-chdb` runs these."""
+import contextlib
 import re
 import sys
 from pathlib import Path
@@ -16,6 +17,9 @@ from lab.system import REPOSITORY, SMBTRACE
 LIBRARY = SMBTRACE.parent / "chdb/node_modules/@chdb/lib-linux-x64-gnu/libchdb.so"
 FIXTURE = REPOSITORY / "tests/fixtures/archive-v1"
 FIXTURE_OPS = 2160
+USERS = """<clickhouse><profiles><default/></profiles><users><default><password/>
+<profile>default</profile><grants><query>GRANT {}</query>
+<query>GRANT SHOW DATABASES ON default.*</query></grants></default></users></clickhouse>"""
 
 
 @pytest.fixture(scope="module")
@@ -36,6 +40,24 @@ def engine(tmp_path_factory):
 @pytest.fixture
 def database(engine):
     return Database(engine)
+
+
+@contextlib.contextmanager
+def granted_only(engine, grant):
+    config = engine.folder / "config.xml"
+    unlimited = config.read_text()
+
+    def restart(text):
+        engine.stop()
+        config.write_text(text)
+        engine.start()
+
+    (engine.folder / "users.xml").write_text(USERS.format(grant))
+    restart(unlimited.replace("<clickhouse>", "<clickhouse><users_config>users.xml</users_config>"))
+    try:
+        yield
+    finally:
+        restart(unlimited)
 
 
 def make_released_tables(database, suffix=""):
@@ -73,10 +95,7 @@ def test_released_tables_gain_columns_and_deleted_rows_come_back(database, site)
 def test_a_replica_that_is_not_active_is_not_believed(engine):
     plain, replica = Database(engine), Database(engine)
     plain.load(FIXTURE / "archive")
-    engine.run(f"CREATE DATABASE {replica.name}")
-    for table in ("ops", "windows"):
-        engine.run(f"CREATE TABLE {replica.name}.{table} AS {plain.name}.{table} "
-                   f"ENGINE = ReplicatedReplacingMergeTree('/{replica.name}/{table}', 'only')")
+    replica.make_replica(engine, plain.name)
     with Relay(engine) as relay:
         assert "is behind" in replica.load(FIXTURE / "archive", "--retry-for", "1s",
                                            urls=[relay.url], status=1)
@@ -92,3 +111,13 @@ def test_a_distributed_table_takes_the_rows(database, site):
                            f"Distributed({CLUSTER}, {database.name}, {table}_local)", database.name)
     database.load(site.west, *ON_CLUSTER, "--retry-for", "1s")
     assert database.counts() == (Dumps(site.west).health["ops"],) * 2
+
+
+def test_the_manuals_grant_is_enough_to_load_and_to_drop_copies(engine, database, site):
+    grant, = re.findall(r"\| `(.*)` \| Always", (REPOSITORY / "docs/scale.md").read_text())
+    database.load(FIXTURE / "archive")
+    engine.run("INSERT INTO ops SELECT * FROM ops LIMIT 5", database.name)
+    with granted_only(engine, grant.replace("smbtrace", database.name)):
+        database.load(FIXTURE / "archive", site.west)
+        assert database.counts() == (FIXTURE_OPS + Dumps(site.west).health["ops"],) * 2
+        assert "the grant CREATE DATABASE" in Database(engine).load(site.west, status=1)

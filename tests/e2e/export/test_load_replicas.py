@@ -1,13 +1,13 @@
 """`smbtrace load` into replicated tables, behind a balancer that alternates between two replicas."""
-import re
+import itertools
 
 import pytest
 
 from helpers.loading import ON_CLUSTER, Database, plain_environment, site  # noqa: F401
 from helpers.relay import Balancer
 from lab.sensor import Dumps
-from lab.servers.clickhouse import CLUSTER, Cluster
-from lab.system import REPOSITORY, wait_until
+from lab.servers.clickhouse import Cluster
+from lab.system import REPOSITORY, SMBTRACE, run, wait_until
 
 # flake8: noqa: F811
 FIXTURE = REPOSITORY / "tests/fixtures/archive-v1/archive"
@@ -19,36 +19,33 @@ LOADED = "sensor != 'probe'"
 def pair(tmp_path_factory):
     with Cluster(tmp_path_factory.mktemp("replicas"), shards=1, replicas=2,
                  with_keeper=True) as running:
+        for replica in running.shards:
+            run("env", "-i", SMBTRACE, "load", FIXTURE / "windows", "--database", "scratch",
+                "--clickhouse", replica.url)
         yield running
 
 
 class Replicated(Database):
-    """Its tables are made as docs/scale.md says."""
+    """With `apart`, no replica hears of another."""
 
-    def __init__(self, pair, on_cluster=False):
+    def __init__(self, pair, on_cluster=False, apart=False):
         super().__init__(pair.shards[0])
         self.replicas, self.local = pair.shards, "_local" * on_cluster
         self.options = ON_CLUSTER * on_cluster
-        scratch = Database(self.shard)
-        scratch.load(FIXTURE)
         for number, replica in enumerate(self.replicas):
-            replica.run(f"CREATE DATABASE {self.name}")
-            for table, sharding in (("ops", "cityHash64(run, sequence)"), ("windows", "id")):
-                columns, rest = re.search(r"(\(.*\)) ENGINE = ReplacingMergeTree\(\)(.*)", scratch.rows(
-                    f"SHOW CREATE TABLE {table}")[0]["statement"]).groups()
-                replica.run(f"CREATE TABLE {table}{self.local} {columns} ENGINE = "
-                            f"ReplicatedReplacingMergeTree('/{self.name}/{table}', '{number}') {rest}",
-                            self.name)
-                if on_cluster:
-                    replica.run(f"CREATE TABLE {table} {columns} ENGINE = Distributed({CLUSTER}, "
-                                f"{self.name}, {table}_local, {sharding})", self.name)
+            self.make_replica(replica, "scratch", on_cluster, number if apart else 0, number)
         for table in ("ops", "windows"):
-            self.wait_until_it_replicates(table + self.local)
+            self.wait_until_it_is_active(table + self.local)
+            if on_cluster:
+                self.start_the_log(table + self.local)
 
-    def wait_until_it_replicates(self, table):
+    def wait_until_it_is_active(self, table):
         wait_until(lambda: self.on_each(f"SELECT is_readonly FROM system.replicas WHERE database = "
                                         f"'{self.name}' AND table = '{table}'") == [["0"]] * 2,
                    "the replicas to start", 60)
+
+    def start_the_log(self, table):
+        """A shard's very first insert may be repeated and merged, as docs/scale.md says."""
         self.shard.run(f"INSERT INTO {table} (sensor) VALUES ('probe')", self.name)
         wait_until(lambda: self.on_each(f"SELECT count() FROM {table}") == [["1"]] * 2,
                    "the first fetch", 60)
@@ -100,6 +97,20 @@ def test_a_replica_that_is_behind_is_not_believed(pair, site, on_cluster):
         assert "is behind" in database.load(FIXTURE, site.west, *database.options, "--retry-for",
                                             "1s", urls=[balancer.url], status=1)
     assert not balancer.inserts
+
+
+def test_a_replica_that_has_not_heard_of_the_first_insert_is_not_believed(pair):
+    database = Replicated(pair, apart=True)
+    informed, unaware = pair.shards
+
+    def insert_on_the_other(request):
+        balancer.turns = itertools.chain([informed], itertools.repeat(unaware))
+        request.relay()
+
+    with Balancer([unaware], {1: insert_on_the_other}) as balancer:
+        assert "is behind" in database.load(FIXTURE, "--retry-for", "1s", urls=[balancer.url],
+                                            status=1)
+    assert database.on_each("SELECT count() FROM ops") == [[str(FIXTURE_OPS)], ["0"]]
 
 
 def test_a_user_who_may_not_see_the_replicas_is_told_and_loads(pair):

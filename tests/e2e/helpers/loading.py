@@ -1,5 +1,6 @@
 """Loads into private ClickHouse servers. Each test has a database of its own."""
 import contextlib
+import re
 import secrets
 import subprocess
 
@@ -8,7 +9,7 @@ import pytest
 from helpers.packets import run_smbtrace
 from helpers.sensors import Site
 from lab.servers.clickhouse import CLUSTER, Cluster
-from lab.system import SMBTRACE
+from lab.system import REPOSITORY, SMBTRACE
 
 
 class Database:
@@ -33,6 +34,15 @@ class Database:
         finally:
             process.kill()
             process.wait()
+
+    def make_replica(self, server, scratch, on_cluster=False, shard=0, replica=0):
+        """With the statements in docs/scale.md."""
+        page = (REPOSITORY / "docs/scale.md").read_text()
+        recipe, fronts = re.findall(r"```sql\n(.*?);\n```", page, re.S)
+        if on_cluster:
+            recipe = f"{recipe.replace(' AS ', '_local AS ')};{fronts}"
+        for statement in recipe.format(shard=shard, replica=replica).split(";"):
+            server.run(statement.replace("smbtrace", self.name).replace("scratch", scratch))
 
     def rows(self, sql):
         return self.shard.rows(sql, self.name)

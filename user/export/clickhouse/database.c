@@ -30,8 +30,11 @@
  * that it guards, so neither a balancer nor a Distributed table can send it to another replica. */
 #define UNLESS_BEHIND \
     " AND 1 NOT IN (SELECT throwIf(is_readonly OR is_session_expired OR inserts_in_queue > 0 " \
-    "OR (log_max_index > 0 AND log_pointer <= log_max_index)) FROM system.replicas " \
+    "OR (%s AND log_pointer <= log_max_index)) FROM system.replicas " \
     "WHERE database = '%s' AND table = '%s%s')"
+/* A replica that has yet to read the first entry of its log looks as if the log were empty. */
+#define LOG_SEEMS_USED "log_max_index > 0"
+#define LOG_MUST_BE_USED "engine LIKE 'Replicated%'"
 
 struct task {
     struct database *database;
@@ -43,6 +46,7 @@ struct task {
     uint64_t count;
     uint64_t first_count;
     bool counted;
+    bool log_is_used; /* on every replica that a count can reach */
 };
 
 bool database_is_plain_name(const char *name)
@@ -113,9 +117,10 @@ static enum attempt select_anywhere(const struct task *task, const char *guard)
 static enum attempt select_when_caught_up(const struct task *task)
 {
     const struct database *database = task->database;
-    char guard[sizeof UNLESS_BEHIND + (size_t)2 * NAME_LENGTH_MOST];
-    snprintf(guard, sizeof guard, UNLESS_BEHIND, database->name, task->table->name,
-             database->cluster ? DATABASE_LOCAL_SUFFIX : "");
+    char guard[sizeof UNLESS_BEHIND LOG_MUST_BE_USED + (size_t)2 * NAME_LENGTH_MOST];
+    snprintf(guard, sizeof guard, UNLESS_BEHIND,
+             task->log_is_used ? LOG_MUST_BE_USED : LOG_SEEMS_USED, database->name,
+             task->table->name, database->cluster ? DATABASE_LOCAL_SUFFIX : "");
     for (uint64_t pause_ns = LAG_FIRST_PAUSE_NS;; pause_ns *= 2) {
         enum attempt result = select_anywhere(task, guard);
         if (server_error_code(database->server) != CODE_THROWN)
@@ -200,6 +205,8 @@ static enum attempt insert(struct task *task, const char *options)
 static enum attempt restore_deleted(struct task *task)
 {
     struct server *server = task->database->server;
+    /* The insert, or the block that it equals, is in the log. Another shard's may be empty. */
+    task->log_is_used = !task->database->cluster;
     for (int recounts = 0; recounts < RECOUNTS; recounts++) {
         enum attempt result =
             server_pause(server, RECOUNT_PAUSE_NS) ? count_rows(task) : ATTEMPT_AGAIN;
