@@ -19,10 +19,10 @@ static inline struct op replay_op(enum proto proto, unsigned code, uint64_t time
     return op;
 }
 
-static inline struct planner *new_planner(void)
+static inline struct planner *new_planner(enum target_opens opens)
 {
     struct error error;
-    struct planner *planner = planner_create(&error);
+    struct planner *planner = planner_create(opens, "", &error);
     cr_assert(planner, "%s", error.text);
     return planner;
 }

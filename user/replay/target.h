@@ -12,13 +12,27 @@
 
 #include "base/error.h"
 
-#define TARGET_PATH_SIZE 1024
+#define TARGET_PATH_SIZE 1536
+#define TARGET_TAG_SIZE sizeof "-9f3c01aa"
 
 struct target_address {
     const char *location;    /* as the user gave it */
     const char *credentials; /* the file's path, or NULL */
-    void *prepared;          /* the back end's own */
+    const char *from;        /* the local addresses, as the user gave them, or NULL */
+    size_t from_count;       /* how many those are, once it is prepared */
     uint32_t client;         /* whose connection this is, from 1; 0 for setting up and cleaning */
+};
+
+enum target_opens {
+    TARGET_OPENS_ALL,     /* SMB 2 and 3: a call by name has an open and a close of its own */
+    TARGET_OPENS_FILES,   /* SMB1, NFSv4 and local folders: it has none, and no folder is opened */
+    TARGET_OPENS_NOTHING, /* NFSv3 */
+};
+
+/* What a plan allows for. */
+struct target_traits {
+    enum target_opens opens;
+    bool hides_links; /* the server may follow them, and list a link as what it leads to */
 };
 
 enum target_open_flags {
@@ -48,14 +62,14 @@ struct target_transfer {
 typedef void target_entry_taker(void *context, const char *name, bool is_folder);
 
 struct target {
-    bool hides_links; /* the server may follow them, and list a link as what it leads to */
-    bool reads_on;    /* after a short read, its library asks for the rest */
+    bool reads_on; /* after a short read, its library asks for the rest */
 
     /* Optional. Once, before any connection: checks the location and reads the credentials. */
     bool (*prepare)(struct target_address *address, struct error *error);
     /* The connection stands in the location itself. NULL on failure. */
     void *(*connect)(const struct target_address *address, struct error *error);
     void (*disconnect)(void *connection);
+    struct target_traits (*traits)(void *connection);
     /* To a path below the location, whichever was entered before; "" is the location. */
     int (*enter)(void *connection, const char *name);
     int (*free_space)(void *connection, uint64_t *bytes);

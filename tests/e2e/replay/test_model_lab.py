@@ -12,6 +12,7 @@ pytestmark = pytest.mark.root
 
 
 @pytest.mark.parametrize("name, protocol, duration", [("office", "SMB 3", "20s"),
+                                                      ("office", "SMB1", "20s"),
                                                       ("linux/nfs3", "NFSv3", "10s")])
 def test_a_trace_of_the_models_run_agrees_with_the_original(tmp_path, name, protocol, duration):
     source = tmp_path / "source.pcap.gz"

@@ -138,6 +138,7 @@ def test_a_model_is_piped_in_and_no_key_is_made(tmp_path, target, recording, mon
     (["--speed=nan"], 2, "expected max"),
     (["--clients=3"], 2, "need a model"),
     (["--to=ftp://host/x"], 2, "expected a folder"),
+    (["--from=127.0.0.1"], 2, "--from is for a server"),
     (["--to=/nonexistent"], 1, "/nonexistent: No such file"),
     (["--cmd=negotiate"], 1, "nothing to replay"),
     (["--copies=16384", "--cmd=close,create"], 1, "connections need a process each|enough space"),

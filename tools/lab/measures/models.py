@@ -1,5 +1,4 @@
 """Traces workloads, runs their models against Samba and nfs-ganesha, and traces those runs."""
-import argparse
 import json
 import sys
 from bisect import bisect
@@ -7,15 +6,18 @@ from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
-from lab.measures.replays import points_apart, recorded, replay, target_speaking
+from lab.measures.replays import (measure_workloads, points_apart, recorded_replay,
+                                  target_speaking, time_of)
 from lab.network import Lab
-from lab.system import SMBTRACE, LabError, Word, as_root_program, run
-from lab.workloads.named import OFFICE_CLIENTS, WORKLOADS
+from lab.system import SMBTRACE, LabError, Word, run
 
 MEASURED = {"office": ("SMB 3", "SMB1"), "file-use": ("SMB 3", "SMB1"),
             "netbench": ("SMB1", "SMB 3"), "nfs-office": ("NFSv4", "NFSv3")}
 CLIENTS, DURATION = 4, "10s"
 DIRECTIONS = ("read", "write")
+HEADING = """\
+| Workload | Requests | Run over | Requests | Mix | Reads to writes | Read sizes | Write sizes |
+|---|--:|---|--:|--:|--:|--:|--:|"""
 
 
 @dataclass
@@ -45,43 +47,26 @@ def ks_distance(first: list[int], second: list[int]) -> float:
 
 def traced_model(lab: Lab, source: Path, protocol: str, *options: Word) -> Mix:
     """What a run of the capture's model puts on the wire, without its set-up and clean-up."""
-    model, runs = lab.folder / "model.json", []
+    model = lab.folder / "model.json"
     run(SMBTRACE, "model", source, f"--key={source.with_name('key')}", "-o", model)
-    target = target_speaking(lab, protocol)
-    capture = recorded(lab, "model",
-                       lambda: runs.extend(replay(lab, model, target, *options)["runs"]))
-    if runs[0]["errors"]:
-        raise LabError(f"the model's run had errors: {runs[0]['errors']}")
-    return mix_of(capture, "--since", runs[0]["started"], "--until", runs[0]["ended"])
+    capture, results = recorded_replay(lab, model, target_speaking(lab, protocol), *options)
+    if results["errors"]:
+        raise LabError(f"the model's run had errors: {results['errors']}")
+    return mix_of(capture, *time_of(results))
 
 
-def measure(names: list[str]) -> None:
-    print("| Workload | Requests | Run over | Requests | Mix | Reads to writes | Read sizes "
-          "| Write sizes |\n|---|--:|---" + "|--:" * 5 + "|")
-    with Lab(mtu=9000, clients=len(OFFICE_CLIENTS)) as lab:
-        for name in names:
-            source = recorded(lab, name, lambda: WORKLOADS[name](lab))
-            original = mix_of(source)
-            print(f"  {original.commands.most_common()}", file=sys.stderr)
-            for protocol in MEASURED[name]:
-                copy = traced_model(lab, source, protocol, "--clients", CLIENTS, "--duration",
-                                    DURATION)
-                balance = points_apart(original.shares(*DIRECTIONS), copy.shares(*DIRECTIONS))
-                print(f"| {name} | {original.classes.total():,} | {protocol} "
-                      f"| {copy.classes.total():,} "
-                      f"| {points_apart(original.shares(), copy.shares()):.1f} | {balance:.1f} |",
-                      *(f"{ks_distance(original.sizes[each], copy.sizes[each]):.3f} |"
-                        for each in DIRECTIONS), flush=True)
-                print(f"  {copy.commands.most_common()}", file=sys.stderr)
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(prog="make model-fidelity", description=__doc__)
-    parser.add_argument("--workload", action="append", choices=MEASURED)
-    names = parser.parse_args().workload or list(MEASURED)
-    with as_root_program("models"):
-        measure(names)
+def measure(lab: Lab, name: str, source: Path) -> None:
+    original = mix_of(source)
+    print(f"  {original.shares()}\n  {original.commands.most_common()}", file=sys.stderr)
+    for protocol in MEASURED[name]:
+        copy = traced_model(lab, source, protocol, "--clients", CLIENTS, "--duration", DURATION)
+        balance = points_apart(original.shares(*DIRECTIONS), copy.shares(*DIRECTIONS))
+        print(f"| {name} | {original.classes.total():,} | {protocol} | {copy.classes.total():,} "
+              f"| {points_apart(original.shares(), copy.shares()):.1f} | {balance:.1f} |",
+              *(f"{ks_distance(original.sizes[each], copy.sizes[each]):.3f} |"
+                for each in DIRECTIONS), flush=True)
+        print(f"  {copy.shares()}\n  {copy.commands.most_common()}", file=sys.stderr)
 
 
 if __name__ == "__main__":
-    main()
+    measure_workloads("model-fidelity", __doc__, MEASURED, MEASURED, HEADING, measure)

@@ -49,11 +49,13 @@ static bool read_traces(struct intake *intake, const struct replay_settings *set
     return whole;
 }
 
-static bool read_model(struct intake *intake, const struct replay_settings *settings)
+static bool read_model(struct intake *intake, const struct replay_settings *settings,
+                       enum target_opens opens)
 {
+    struct model_run run = settings->model;
+    run.target_opens = opens;
     struct model *model = model_load(settings->inputs.values[0], &intake->error);
-    struct model_stream *stream =
-        model ? model_stream_open(model, &settings->model, &intake->error) : NULL;
+    struct model_stream *stream = model ? model_stream_open(model, &run, &intake->error) : NULL;
     bool good = stream;
     progress_start(&intake->progress, "ops", false);
     for (const struct op *op; good && (op = model_stream_next(stream));) {
@@ -75,14 +77,15 @@ static bool goes_on(void *context, uint64_t done, uint64_t total)
     return !interrupt_came();
 }
 
-struct plan *inputs_plan(const struct replay_settings *settings, bool *damaged)
+struct plan *inputs_plan(const struct replay_settings *settings, const struct site *site,
+                         bool *damaged)
 {
     struct intake intake = {0};
     struct plan *plan = NULL;
-    intake.planner = planner_create(&intake.error);
+    intake.planner = planner_create(site->traits.opens, site->tag, &intake.error);
     if (intake.planner)
         intake.error.text[0] = '\0';
-    if (intake.planner && (settings->is_model ? read_model(&intake, settings)
+    if (intake.planner && (settings->is_model ? read_model(&intake, settings, site->traits.opens)
                                               : read_traces(&intake, settings, damaged))) {
         progress_start(&intake.progress, NULL, false);
         plan = planner_finish(intake.planner, goes_on, &intake.progress, &intake.error);

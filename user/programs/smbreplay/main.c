@@ -7,6 +7,7 @@
 #include "replay/plan/planner.h"
 #include "replay/results/results.h"
 #include "replay/run/interrupt.h"
+#include "replay/targets/origin.h"
 
 /* A run has failed when more than one call in so many has. */
 #define CALLS_FOR_AN_ERROR 100
@@ -21,6 +22,17 @@ struct replay {
     struct run runs[SPEEDS_MAX];
     struct error error;
 };
+
+/* The client libraries call these in place of the C library's. */
+int bind(int fd, __CONST_SOCKADDR_ARG addr, socklen_t len)
+{
+    return origin_bind(fd, addr.__sockaddr__, len);
+}
+
+int connect(int fd, __CONST_SOCKADDR_ARG addr, socklen_t len)
+{
+    return origin_connect(fd, addr.__sockaddr__, len);
+}
 
 static bool has_room(struct replay *replay)
 {
@@ -45,6 +57,11 @@ static bool state_plan(struct replay *replay)
     results_print_plan(json, out);
     json_decref(json);
     fflush(out);
+    size_t addresses = replay->site.address.from_count;
+    uint64_t clients = (uint64_t)plan->clients * replay->site.copies;
+    if (addresses && addresses < clients)
+        log_note("--from gives %zu address%s for %llu clients, so some share one", addresses,
+                 addresses == 1 ? "" : "es", (unsigned long long)clients);
     if (!plan->repeated)
         return error_set(&replay->error, "nothing to replay: %s",
                          plan->ops ? "none of the ops is one on a file that can be repeated"
@@ -138,7 +155,9 @@ static bool replay_inputs(struct replay *replay)
                 !site->target->prepare || site->target->prepare(&site->address, &replay->error)))
         return false;
     interrupt_catch();
-    replay->plan = inputs_plan(settings, &damaged);
+    if (!logged(replay, site_survey(site, &replay->error)))
+        return false;
+    replay->plan = inputs_plan(settings, site, &damaged);
     if (!replay->plan ||
         !logged(replay, site_free_space(site, &replay->free_bytes, &replay->error)))
         return false;

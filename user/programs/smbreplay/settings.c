@@ -88,6 +88,9 @@ static const struct option_spec replay_options[] = {
      "A folder, smb://HOST/SHARE or nfs://HOST/EXPORT. One new folder is made in it"},
     {"credentials", 0, "FILE", option_text, FIELD(address.credentials),
      "For smb://: lines of username =, password = and domain =, as for smbclient -A"},
+    {"from", 0, "ADDRESSES", option_text, FIELD(address.from),
+     "For smb:// and nfs://: give each client one of these local addresses. A list with commas, in "
+     "which a prefix such as 192.0.2.64/26 stands for all that this host has in it"},
     {"speed", 0, "N", set_speeds, FIELD(speeds),
      "N times the trace's speed (1), or max for no pauses. A list such as 1,2,4,8 gives the curve "
      "of response time against load"},
@@ -154,6 +157,8 @@ static bool check(struct replay_settings *settings, struct error *error)
         return error_set(error, "--to: expected a folder, smb://HOST/SHARE or nfs://HOST/EXPORT");
     if (settings->address.credentials && settings->target == &target_folder)
         return error_set(error, "--credentials is for a server; a folder is used as it is mounted");
+    if (settings->address.from && settings->target == &target_folder)
+        return error_set(error, "--from is for a server; a folder is used as it is mounted");
     bool wants_model =
         settings->model.clients || settings->model.duration_ns || settings->seed.given;
     for (size_t i = 0; i < settings->inputs.count; i++) {

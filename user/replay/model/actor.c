@@ -12,7 +12,7 @@
 
 struct needs {
     uint64_t largest_read, all_reads;
-    bool changes_name;
+    bool changes_name, lists;
     bool reads_first; /* before anything is in the file */
 };
 
@@ -28,6 +28,7 @@ static struct needs needs_of(const struct actor *actor)
             needs.largest_read =
                 step->bytes > needs.largest_read ? step->bytes : needs.largest_read;
         }
+        needs.lists |= step->move == MOVE_LIST || step->move == MOVE_LIST_END;
         filled |= step->move == MOVE_WRITE || step->move == MOVE_RESIZE;
         needs.changes_name |= step->move == MOVE_OPEN_TO_DELETE || step->move == MOVE_DELETE ||
                               step->move == MOVE_RMDIR || step->move == MOVE_RENAME;
@@ -115,6 +116,7 @@ void actor_begin(struct actor *actor, struct population *population)
         if (of_folder)
             actor->file = &actor->folder;
     }
+    actor->only_looks = !needs.changes_name && !needs.lists && actor->action == ACTION_OPENED;
     bool goes_on = actor->type == VISIT_UNOPENED_FILE && actor->file == actor->unfinished;
     actor->position = goes_on ? actor->file->position : 0;
 }
@@ -286,32 +288,53 @@ static void start_op(const struct actor *actor, enum move move, uint64_t handle,
     op_set_token(op, OP_HANDLE, handle);
 }
 
-static void start_idle_op(const struct actor *actor, enum move move, struct op *op)
+static void start_idle_op(const struct actor *actor, enum move move, uint64_t handle, struct op *op)
 {
-    start_op(actor, move, actor->idle_handle, op);
-    op_set(op, OP_FILE, dice_mix(actor->idle_handle));
+    start_op(actor, move, handle, op);
+    op_set(op, OP_FILE, dice_mix(~actor->home));
     op_set(op, OP_DIR, actor->home);
     op_set(op, OP_IS_DIR, false);
+    if (move == MOVE_OPEN) {
+        op_set(op, OP_CREATE_ACTION, ACTION_OPENED);
+        op_set(op, OP_FILE_SIZE, 0);
+    }
 }
 
 /* A replay cannot send these at all, or only as several requests. */
 static bool is_stood_in_for(const struct actor *actor)
 {
     enum move move = actor->steps[actor->steps_done].move;
-    if (actor->handle &&
-        (move == MOVE_FREE_SPACE || (move == MOVE_STAT && visit_is_of_folder(actor->type))))
-        return true;
+    if (move == MOVE_FREE_SPACE)
+        return actor->handle || actor->target_opens == TARGET_OPENS_ALL;
+    if (move == MOVE_STAT)
+        return actor->handle && visit_is_of_folder(actor->type);
     return move == MOVE_OTHER || (move == MOVE_CLOSE && !actor->handle);
+}
+
+/* Where only files are opened, a folder's open and close and the end of its listing would reach the
+ * server as nothing. What stands in for the next step then, or MOVE_END. */
+static enum move twin_of_step(const struct actor *actor)
+{
+    enum move move = actor->steps[actor->steps_done].move;
+    if (actor->target_opens != TARGET_OPENS_FILES || !visit_is_of_folder(actor->type))
+        return MOVE_END;
+    if (move_opens(move))
+        return MOVE_OPEN;
+    return move == MOVE_CLOSE ? MOVE_CLOSE : move == MOVE_LIST_END ? MOVE_STAT : MOVE_END;
 }
 
 bool actor_prepare(struct actor *actor, struct population *population, struct op *op)
 {
-    if (actor->idle_handle || !is_stood_in_for(actor))
+    enum move twin = twin_of_step(actor);
+    if (twin != MOVE_END && !actor->has_twin && !actor->only_looks) {
+        actor->has_twin = true;
+        start_idle_op(actor, twin, dice_mix(actor->handle), op);
+    } else if (!actor->idle_handle && is_stood_in_for(actor)) {
+        actor->idle_handle = population_token(population);
+        start_idle_op(actor, MOVE_OPEN, actor->idle_handle, op);
+    } else {
         return false;
-    actor->idle_handle = population_token(population);
-    start_idle_op(actor, MOVE_OPEN, op);
-    op_set(op, OP_CREATE_ACTION, ACTION_OPENED);
-    op_set(op, OP_FILE_SIZE, 0);
+    }
     op_set(op, OP_INFERRED, true);
     return true;
 }
@@ -321,8 +344,11 @@ void actor_step(struct actor *actor, struct population *population, struct op *o
     const struct planned_step *step = &actor->steps[actor->steps_done];
     enum move move = possible_move(actor, step->move);
     struct model_file *file = actor->file;
+    actor->has_twin = false;
     if (is_stood_in_for(actor)) {
-        start_idle_op(actor, MOVE_STAT, op);
+        start_idle_op(actor, MOVE_STAT, actor->idle_handle, op);
+    } else if (actor->only_looks && twin_of_step(actor) != MOVE_END) {
+        start_idle_op(actor, twin_of_step(actor), dice_mix(actor->handle), op);
     } else {
         start_op(actor, move, actor->handle, op);
         op_set(op, OP_FILE, file->token);

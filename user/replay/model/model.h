@@ -6,6 +6,7 @@
 
 #include "base/error.h"
 #include "op/op.h"
+#include "replay/target.h"
 
 #define MODEL_MAX_CLIENTS 10000
 
@@ -16,6 +17,7 @@ struct model_run {
     uint32_t clients;     /* 0 for as many as the trace had */
     uint64_t duration_ns; /* 0 for the trace's length */
     uint64_t seed;
+    enum target_opens target_opens;
 };
 
 /* Whether the path is a regular file that starts like JSON, and so is no trace or capture. */

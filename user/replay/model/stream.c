@@ -42,6 +42,7 @@ struct model_stream {
     uint64_t duration_ns;
     uint64_t dice;
     uint64_t ops;
+    enum target_opens target_opens;
     struct population population;
     struct op op;
     struct kind_decks decks[MODEL_KINDS_MOST];
@@ -163,6 +164,7 @@ static void add_role(struct model_stream *stream, size_t kind, size_t client, do
     role->rest_ns = former && former->kind == kind && former->part == part
                         ? former->rest_ns
                         : mean_excess_ns(&stream->model->kinds[kind], role->think_most_ns);
+    role->actor.target_opens = stream->target_opens;
     role->actor.client = client;
     role->actor.client_token = dice_mix(~(uint64_t)client);
     role->actor.home = population_token(&stream->population);
@@ -206,6 +208,7 @@ struct model_stream *model_stream_open(const struct model *model, const struct m
     if (stream) {
         stream->model = model;
         stream->duration_ns = run->duration_ns ? run->duration_ns : model->duration_ns;
+        stream->target_opens = run->target_opens;
         stream->dice = dice_mix(run->seed);
         stream->role_limit = clients + MODEL_KINDS_MOST;
         stream->roles = memory_reserve(stream->role_limit * sizeof *stream->roles);

@@ -71,7 +71,8 @@ static void plan_open(struct draft *draft, struct open *open)
     if (event->handle || !object->is_folder)
         open = opens_add(draft, object, !event->handle);
 
-    bool is_left_to_call = event->uses == USE_PATH_CALL && !creates && !truncates;
+    bool is_left_to_call = event->uses == USE_PATH_CALL && !creates && !truncates &&
+                           (object->is_folder || draft->target_opens != TARGET_OPENS_FILES);
     if (object->is_folder && !is_left_to_call) {
         steps_add_on(draft, draft->lane,
                      (struct step){.kind = creates ? STEP_MAKE_FOLDER : STEP_STAT}, &draft->credit,
@@ -229,9 +230,12 @@ static void plan_io(struct draft *draft, struct open *open)
 
 static void plan_list(struct draft *draft, struct open *open, const struct object *folder)
 {
+    bool begins = !open || !open->is_listing;
     if (!folder->is_folder)
         omit(draft, OMITTED_NO_CALL);
-    else if (!open || !open->is_listing)
+    else if (begins && draft->event->flags & FINDS_NO_MATCH)
+        tree_search_in_vain(draft, folder);
+    else if (begins)
         steps_add_on(draft, draft->lane, (struct step){.kind = STEP_LIST}, &draft->credit, folder,
                      TURN_LOOKS);
     if (open)

@@ -5,6 +5,7 @@
 
 #include "base/pool.h"
 #include "replay/plan/places.h"
+#include "replay/target.h"
 
 #define LANE_MEMORY 16
 #define NO_SLOT UINT16_MAX
@@ -84,6 +85,8 @@ struct session {
 
 struct draft {
     struct plan *plan;
+    enum target_opens target_opens;
+    char tag[TARGET_TAG_SIZE];
     struct places places;
     struct table *users, *opens;
     struct pool objects;

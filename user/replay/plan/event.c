@@ -129,7 +129,7 @@ static bool take_failure(const struct op *op, struct event *event)
     if (event->kind == EVENT_READ)
         return status == END_OF_FILE;
     if (event->kind == EVENT_LIST && (status == NO_SUCH_FILE || status == NO_MORE_FILES)) {
-        event->flags |= ENDS_LISTING;
+        event->flags |= ENDS_LISTING | (status == NO_SUCH_FILE ? FINDS_NO_MATCH : 0);
         return true;
     }
     if (event->kind == EVENT_CONTINUES)

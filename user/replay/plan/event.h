@@ -39,13 +39,14 @@ enum event_flag {
     FINDS_NO_NAME = 1 << 10,
     FINDS_NO_FOLDER = 1 << 11,
     FINDS_NAME_TAKEN = 1 << 12,
+    FINDS_NO_MATCH = 1 << 13,
 };
 
 /* What is going to be done through an open. */
 enum open_use {
     USE_DATA = 1 << 0,
     USE_WRITES = 1 << 1,
-    USE_PATH_CALL = 1 << 2, /* a listing, rename or delete, for which the target opens by itself */
+    USE_PATH_CALL = 1 << 2, /* a listing, rename or delete, for which SMB 2 opens by itself */
 };
 
 struct event {

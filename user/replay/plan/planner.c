@@ -1,5 +1,7 @@
 #include "replay/plan/planner.h"
 
+#include <stdio.h>
+
 #include "base/memory.h"
 #include "replay/plan/actions.h"
 #include "replay/plan/opens.h"
@@ -27,7 +29,7 @@ void plan_free(struct plan *plan)
     memory_release(plan, sizeof *plan);
 }
 
-struct planner *planner_create(struct error *error)
+struct planner *planner_create(enum target_opens opens, const char *tag, struct error *error)
 {
     struct planner *planner = memory_reserve(sizeof *planner);
     error_set(error, "out of memory");
@@ -35,6 +37,8 @@ struct planner *planner_create(struct error *error)
         return NULL;
     struct draft *draft = &planner->draft;
     event_kinds_init(&planner->kinds);
+    draft->target_opens = opens;
+    snprintf(draft->tag, sizeof draft->tag, "%s", tag);
     draft->lanes = planner->lanes;
     draft->top.is_folder = draft->top.is_original = true;
     draft->last_original = &draft->top;

@@ -2,12 +2,14 @@
 #pragma once
 
 #include "replay/plan.h"
+#include "replay/target.h"
 
 struct planner;
 
 typedef bool planner_watcher(void *context, uint64_t done, uint64_t total);
 
-struct planner *planner_create(struct error *error);
+/* The tag, which may be empty, goes into every name. */
+struct planner *planner_create(enum target_opens opens, const char *tag, struct error *error);
 void planner_destroy(struct planner *planner);
 
 /* Ops come in the order in which they ended, or in which they began. */

@@ -95,26 +95,26 @@ void steps_add_on(struct draft *draft, struct lane *lane, struct step step, stru
                   const struct object *object, enum turn turn)
 {
     char path[TARGET_PATH_SIZE];
-    path_of(object, path);
+    path_of(draft, object, path);
     steps_pass_through(draft, lane, object->parent);
     steps_take_turn(draft, lane, object->place,
                     object->is_folder && turn == TURN_LOOKS ? TURN_PASSES : turn);
     steps_add(draft, lane, step, credit, path, NULL);
 }
 
-_Static_assert((DEPTH_MAX + 3) * sizeof "n4294967295.12345678" < TARGET_PATH_SIZE, "paths fit");
+_Static_assert((DEPTH_MAX + 3) * sizeof "n4294967295-9f3c01aa.12345678" < TARGET_PATH_SIZE,
+               "paths fit");
 
-char *path_append(const char *path, char *end, struct name name)
+char *path_append(const struct draft *draft, const char *path, char *end, struct name name)
 {
     if (end > path)
         *end++ = '/';
     *end++ = 'n';
-    end = text_put_number(end, name.number);
-    *end = '\0';
+    end = stpcpy(text_put_number(end, name.number), draft->tag);
     return name.extension ? stpcpy(stpcpy(end, "."), extension_name(name.extension)) : end;
 }
 
-char *path_of(const struct object *object, char path[TARGET_PATH_SIZE])
+char *path_of(const struct draft *draft, const struct object *object, char path[TARGET_PATH_SIZE])
 {
     struct name names[DEPTH_MAX + 1];
     size_t count = 0;
@@ -123,6 +123,6 @@ char *path_of(const struct object *object, char path[TARGET_PATH_SIZE])
     char *end = path;
     *end = '\0';
     while (count)
-        end = path_append(path, end, names[--count]);
+        end = path_append(draft, path, end, names[--count]);
     return end;
 }

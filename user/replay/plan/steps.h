@@ -29,5 +29,5 @@ void steps_add_on(struct draft *draft, struct lane *lane, struct step step, stru
                   const struct object *object, enum turn turn);
 
 /* Each returns the end of the path. */
-char *path_append(const char *path, char *end, struct name name);
-char *path_of(const struct object *object, char path[TARGET_PATH_SIZE]);
+char *path_append(const struct draft *draft, const char *path, char *end, struct name name);
+char *path_of(const struct draft *draft, const struct object *object, char path[TARGET_PATH_SIZE]);

@@ -302,8 +302,8 @@ bool tree_rename(struct draft *draft, struct object *object)
 
     char old_path[TARGET_PATH_SIZE];
     char new_path[TARGET_PATH_SIZE];
-    path_of(object, old_path);
-    path_append(new_path, path_of(folder, new_path), name);
+    path_of(draft, object, old_path);
+    path_append(draft, new_path, path_of(draft, folder, new_path), name);
     steps_pass_through(draft, draft->lane, object->parent);
     steps_pass_through(draft, draft->lane, folder);
     steps_take_turn(draft, draft->lane, from, TURN_CHANGES);
@@ -341,28 +341,38 @@ void tree_miss(struct draft *draft, struct step step)
         return;
 
     char path[TARGET_PATH_SIZE];
-    char *end = path_of(folder, path);
+    char *end = path_of(draft, folder, path);
     steps_pass_through(draft, draft->lane, folder);
     if (lacks_folder) {
-        end = path_append(path, end, parent->name);
+        end = path_append(draft, path, end, parent->name);
         steps_take_turn(draft, draft->lane, parent, TURN_PASSES);
     }
     /* No place has the number 0. The file may be there because its removal was not seen. */
-    path_append(path, end, place->object ? (struct name){0} : place->name);
+    path_append(draft, path, end, place->object ? (struct name){0} : place->name);
     steps_take_turn(draft, draft->lane, place, TURN_PASSES);
     place->is_settled = true;
     step.expected = ENOENT;
     steps_add(draft, draft->lane, step, &draft->credit, path, NULL);
 }
 
-static void first_path_of(const struct object *object, char path[TARGET_PATH_SIZE])
+void tree_search_in_vain(struct draft *draft, const struct object *folder)
+{
+    char path[TARGET_PATH_SIZE];
+    path_append(draft, path, path_of(draft, folder, path), (struct name){0});
+    steps_pass_through(draft, draft->lane, folder);
+    steps_add(draft, draft->lane, (struct step){.kind = STEP_STAT, .expected = ENOENT},
+              &draft->credit, path, NULL);
+}
+
+static void first_path_of(const struct draft *draft, const struct object *object,
+                          char path[TARGET_PATH_SIZE])
 {
     struct name names[DEPTH_MAX];
     size_t count = 0;
     for (; object->first_parent; object = object->first_parent)
         names[count++] = object->first_name;
     for (char *end = path; count;)
-        end = path_append(path, end, names[--count]);
+        end = path_append(draft, path, end, names[--count]);
 }
 
 void tree_finish(struct draft *draft)
@@ -373,7 +383,7 @@ void tree_finish(struct draft *draft)
     plan->setup_start = spool_begin(&plan->spool, &writer);
     for (struct object *object = draft->top.next_original; object; object = object->next_original) {
         char path[TARGET_PATH_SIZE];
-        first_path_of(object, path);
+        first_path_of(draft, object, path);
         struct step step = {.kind = object->is_folder ? STEP_MAKE_FOLDER : STEP_MAKE_FILE,
                             .offset = object->first_size};
         spool_add(&plan->spool, &writer, &step, path, NULL);

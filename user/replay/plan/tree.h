@@ -25,6 +25,8 @@ bool tree_rename(struct draft *draft, struct object *object);
 
 /* Adds the step, on a path at which nothing is. */
 void tree_miss(struct draft *draft, struct step step);
+/* A search that found nothing is a failed look-up, and no listing of the whole folder. */
+void tree_search_in_vain(struct draft *draft, const struct object *folder);
 
 /* A step changes the file. Holes are taken to need no space. */
 void tree_resize(struct lane *lane, struct object *file, uint64_t size);

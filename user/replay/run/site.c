@@ -1,7 +1,6 @@
 #include "replay/run/site.h"
 
 #include <errno.h>
-#include <fnmatch.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -28,11 +27,29 @@ static bool connect_once(struct site *site, struct error *error)
     return site->connection;
 }
 
+static void make_tag(char tag[TARGET_TAG_SIZE])
+{
+    uint32_t random;
+    memory_randomize(&random, sizeof random);
+    snprintf(tag, TARGET_TAG_SIZE, "-%08x", random);
+}
+
 void site_disconnect(struct site *site)
 {
     if (site->connection)
         site->target->disconnect(site->connection);
     site->connection = NULL;
+}
+
+bool site_survey(struct site *site, struct error *error)
+{
+    if (!connect_once(site, error))
+        return false;
+    site->traits = site->target->traits(site->connection);
+    site_disconnect(site);
+    if (site->traits.hides_links)
+        make_tag(site->tag);
+    return true;
 }
 
 bool site_free_space(struct site *site, uint64_t *bytes, struct error *error)
@@ -49,18 +66,16 @@ void site_copy_path(const struct site *site, uint32_t copy, char path[TARGET_PAT
     if (site->copies == 1)
         snprintf(path, TARGET_PATH_SIZE, "%s", site->name);
     else
-        snprintf(path, TARGET_PATH_SIZE, "%s/copy-%u", site->name, copy + 1);
+        snprintf(path, TARGET_PATH_SIZE, "%s/copy-%u%s", site->name, copy + 1, site->tag);
 }
 
 static bool make_folder(struct site *site, struct error *error)
 {
     char name[SITE_NAME_SIZE];
-    uint32_t random;
     struct tm date;
     time_t now = time(NULL);
-    memory_randomize(&random, sizeof random);
     size_t length = strftime(name, sizeof name, "smbreplay-%Y%m%d-%H%M%S", gmtime_r(&now, &date));
-    snprintf(name + length, sizeof name - length, "-%08x", random);
+    make_tag(name + length);
     int result = site->target->make_folder(site->connection, name);
     if (result < 0)
         return error_set(error, "cannot make a folder in %s: %s", site->address.location,
@@ -75,10 +90,10 @@ static void note_entry(void *context, const char *name, bool is_folder)
     buffer_put(context, name, strlen(name) + 1);
 }
 
-/* Where a link looks like a folder, only the folders that a replay makes are entered. */
-static bool may_enter(const struct target *target, const char *name)
+/* Where a link cannot be told from what it leads to, whatever lies behind one lacks the tag. */
+static bool is_own(const struct site *site, const char *name)
 {
-    return !target->hides_links || fnmatch("@(n|copy-)+([0-9])?(.*)", name, FNM_EXTMATCH) == 0;
+    return strstr(name, site->tag);
 }
 
 /* Goes on after a failure, and returns the first. The path's size limits the recursion. */
@@ -95,11 +110,13 @@ static int empty_folder(struct site *site, char path[TARGET_PATH_SIZE], struct p
         size_t room = TARGET_PATH_SIZE - length;
         int result = 0;
         at += strlen(entry) + 1;
+        if (!is_own(site, entry + 1))
+            continue;
         if ((size_t)snprintf(path + length, room, "%s%s", length ? "/" : "", entry + 1) >= room)
             result = -ENAMETOOLONG;
         else if (*entry == 'f')
             result = target->unlink(site->connection, path);
-        else if (may_enter(target, entry + 1))
+        else
             result = empty_folder(site, path, progress);
         if (*entry == 'd' && result >= 0)
             result = target->remove_folder(site->connection, path);

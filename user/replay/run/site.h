@@ -11,10 +11,14 @@ struct site {
     const struct target *target;
     struct target_address address;
     uint32_t copies;
+    struct target_traits traits;
+    char tag[TARGET_TAG_SIZE]; /* in every name that is made, where links are hidden; else empty */
     char name[SITE_NAME_SIZE]; /* empty until it is made */
     void *connection;          /* opened as needed */
 };
 
+/* Finds the traits and the tag. It leaves no connection, since planning may take long. */
+bool site_survey(struct site *site, struct error *error);
 bool site_free_space(struct site *site, uint64_t *bytes, struct error *error);
 
 /* Makes the folder, or else empties it, and puts in it what each copy needs at the start. */

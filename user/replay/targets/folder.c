@@ -3,11 +3,13 @@
 #include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
+#include <linux/magic.h>
 #include <linux/openat2.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <sys/statfs.h>
 #include <sys/statvfs.h>
 #include <sys/syscall.h>
 #include <unistd.h>
@@ -116,6 +118,18 @@ static void folder_disconnect(void *connection)
     folder_enter(folder, "");
     close(folder->location);
     free(folder);
+}
+
+static struct target_traits folder_traits(void *connection)
+{
+    const struct folder *folder = connection;
+    struct statfs status = {0};
+    fstatfs(folder->location, &status);
+    uint32_t type = (uint32_t)status.f_type;
+    return (struct target_traits){
+        .opens = type == SMB2_SUPER_MAGIC ? TARGET_OPENS_ALL : TARGET_OPENS_FILES,
+        .hides_links =
+            type == SMB2_SUPER_MAGIC || type == CIFS_SUPER_MAGIC || type == FUSE_SUPER_MAGIC};
 }
 
 static int folder_free_space(void *connection, uint64_t *bytes)
@@ -265,6 +279,7 @@ static int folder_rename(void *connection, const char *from, const char *to)
 const struct target target_folder = {
     .connect = folder_connect,
     .disconnect = folder_disconnect,
+    .traits = folder_traits,
     .enter = folder_enter,
     .free_space = folder_free_space,
     .open = folder_open,

@@ -75,13 +75,21 @@ bool location_parse(const char *text, struct location *location, struct error *e
            parse_path(path, options, location->path, error);
 }
 
-bool location_check_host(const struct location *location, struct error *error)
+bool location_find_host(const struct location *location, int family, struct sockaddr_storage *found,
+                        struct error *error)
 {
-    struct addrinfo *found;
-    int failure = getaddrinfo(location->host, NULL, NULL, &found);
+    struct addrinfo *list;
+    int failure = getaddrinfo(location->host, NULL, NULL, &list);
     if (failure)
         return error_set(error, "cannot find the host %s: %s", location->host,
                          gai_strerror(failure));
-    freeaddrinfo(found);
-    return true;
+    const struct addrinfo *at = list;
+    while (at && family != AF_UNSPEC && at->ai_family != family)
+        at = at->ai_next;
+    bool has_one = at;
+    if (at)
+        memcpy(found, at->ai_addr, at->ai_addrlen);
+    freeaddrinfo(list);
+    return has_one || error_set(error, "the host %s has no IPv%d address, which --from needs",
+                                location->host, family == AF_INET ? 4 : 6);
 }

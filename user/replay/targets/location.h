@@ -2,6 +2,7 @@
 #pragma once
 
 #include <stdint.h>
+#include <sys/socket.h>
 
 #include "base/error.h"
 
@@ -19,6 +20,8 @@ struct location {
 
 /* No error repeats the text, which might hold a password. */
 bool location_parse(const char *text, struct location *location, struct error *error);
-bool location_check_host(const struct location *location, struct error *error);
+/* Gives the host's first address in that family, which may be AF_UNSPEC. */
+bool location_find_host(const struct location *location, int family, struct sockaddr_storage *found,
+                        struct error *error);
 /* Decimal digits up to `end`. */
 bool location_number(const char *text, const char *end, uint32_t most, uint32_t *number);

@@ -31,14 +31,13 @@ static void disconnect(void *connection)
 
 static void *connect_to(const struct target_address *address, struct error *error)
 {
-    (void)address;
     struct connection *self = calloc(1, sizeof *self);
     if (!self) {
         error_set(error, "out of memory");
         return NULL;
     }
     self->names = nfs_names_create();
-    if (!(self->names ? nfs_session_start(&self->session, error)
+    if (!(self->names ? nfs_session_start(&self->session, address->client, error)
                       : error_set(error, "out of memory"))) {
         disconnect(self);
         return NULL;
@@ -47,6 +46,13 @@ static void *connect_to(const struct target_address *address, struct error *erro
     self->client = &self->session.client;
     self->entered = self->session.root;
     return self;
+}
+
+static struct target_traits traits(void *connection)
+{
+    const struct connection *self = connection;
+    return (struct target_traits){.opens = self->dialect->has_opens ? TARGET_OPENS_FILES
+                                                                    : TARGET_OPENS_NOTHING};
 }
 
 static int look_up(struct connection *self, struct nfs_name *name, struct nfs_handle *found)
@@ -281,6 +287,7 @@ const struct target target_nfs = {
     .prepare = nfs_session_prepare,
     .connect = connect_to,
     .disconnect = disconnect,
+    .traits = traits,
     .enter = enter,
     .free_space = free_space,
     .open = open_file,

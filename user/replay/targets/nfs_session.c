@@ -1,11 +1,13 @@
 #include "replay/targets/nfs_session.h"
 
+#include <netdb.h>
 #include <string.h>
 #include <unistd.h>
 
 #include "base/memory.h"
 #include "replay/targets/location.h"
 #include "replay/targets/nfs_names.h"
+#include "replay/targets/origin.h"
 
 #define NFS_PROGRAM_NUMBER 100003
 #define SAFE_TRANSFER_SIZE 8192
@@ -13,6 +15,8 @@
 /* A run has one target. The options are named as in libnfs's URLs. */
 static struct {
     struct location location;
+    struct origins origins;
+    char host[LOCATION_HOST_SIZE]; /* for libnfs, which tries only a name's first address */
     uint32_t version, port, mount_port, uid, gid;
 } server;
 
@@ -52,8 +56,13 @@ bool nfs_session_prepare(struct target_address *address, struct error *error)
         if (!take_option(strsep(&rest, "&"), error))
             return false;
     }
-    return location_check_host(&server.location, error) &&
-           (nfs_names_prepare() || error_set(error, "out of memory"));
+    struct sockaddr_storage found;
+    if (!origins_prepare(&server.origins, address, &server.location, &found, error))
+        return false;
+    if (!address->from || getnameinfo((struct sockaddr *)&found, sizeof found, server.host,
+                                      sizeof server.host, NULL, 0, NI_NUMERICHOST) != 0)
+        memcpy(server.host, server.location.host, sizeof server.host);
+    return nfs_names_prepare() || error_set(error, "out of memory");
 }
 
 static uint32_t usable_size(uint32_t offered)
@@ -64,7 +73,7 @@ static uint32_t usable_size(uint32_t offered)
 static bool mount_as(struct nfs_session *session, const struct nfs_dialect *dialect,
                      struct error *error)
 {
-    struct nfs_mount mount = {{server.location.host, (uint16_t)server.port, NFS_PROGRAM_NUMBER,
+    struct nfs_mount mount = {{server.host, (uint16_t)server.port, NFS_PROGRAM_NUMBER,
                                dialect->version, server.uid, server.gid},
                               (uint16_t)server.mount_port,
                               server.location.path};
@@ -80,10 +89,11 @@ static bool mount_as(struct nfs_session *session, const struct nfs_dialect *dial
     return true;
 }
 
-bool nfs_session_start(struct nfs_session *session, struct error *error)
+bool nfs_session_start(struct nfs_session *session, uint32_t client, struct error *error)
 {
     const char *host = server.location.host;
     struct error cause, cause3;
+    origins_choose(&server.origins, client);
     if (mount_as(session, server.version == 3 ? &nfs3_dialect : &nfs4_dialect, &cause))
         return true;
     if (server.version)

@@ -10,5 +10,5 @@ struct nfs_session {
 };
 
 bool nfs_session_prepare(struct target_address *address, struct error *error);
-bool nfs_session_start(struct nfs_session *session, struct error *error);
+bool nfs_session_start(struct nfs_session *session, uint32_t client, struct error *error);
 void nfs_session_end(struct nfs_session *session);

@@ -8,11 +8,13 @@
 #include <sys/queue.h>
 #include <sys/statvfs.h>
 
+#include "replay/targets/origin.h"
 #include "replay/targets/servers.h"
 #include "replay/targets/smb_session.h"
 
 #define ATTRIBUTE_DIRECTORY 0x10
 #define ATTRIBUTE_REPARSE_POINT 0x400
+#define SMB2_STAT_REQUESTS 3
 
 struct open_file {
     LIST_ENTRY(open_file) others;
@@ -195,6 +197,17 @@ static int smb_stat(void *connection, const char *path)
     return status_of(self->smb.stat(self->smb.context, url_of(self, path), &found));
 }
 
+/* The library does not tell which dialect it speaks, but the requests of one stat do. */
+static struct target_traits smb_traits(void *connection)
+{
+    uint32_t before, after;
+    bool is_smb1 = origin_segments_sent(&before) && smb_stat(connection, "") == 0 &&
+                   origin_segments_sent(&after) && after > before &&
+                   after - before < SMB2_STAT_REQUESTS;
+    return (struct target_traits){is_smb1 ? TARGET_OPENS_FILES : TARGET_OPENS_ALL,
+                                  .hides_links = true};
+}
+
 static int smb_list(void *connection, const char *path, target_entry_taker *take, void *context)
 {
     struct connection *self = connection;
@@ -282,11 +295,11 @@ static int smb_unlink(void *connection, const char *path)
 }
 
 const struct target target_smb = {
-    .hides_links = true,
     .reads_on = true,
     .prepare = smb_session_prepare,
     .connect = smb_connect,
     .disconnect = smb_disconnect,
+    .traits = smb_traits,
     .enter = smb_enter,
     .free_space = smb_free_space,
     .open = smb_open,

@@ -7,14 +7,14 @@
 
 #include "base/library.h"
 #include "base/memory.h"
-#include "replay/targets/account.h"
+#include "replay/targets/origin.h"
 
 #define SMB_PORT 445
 
 /* clang-format off */
 #define FUNCTIONS(X) \
     X(new_context) X(init_context) X(free_context) X(setLogCallback) X(setPort) X(setTimeout) \
-    X(setFunctionAuthData) X(setOptionNoAutoAnonymousLogin) X(setOptionUseCCache) \
+    X(setFunctionAuthData) X(setOptionNoAutoAnonymousLogin) X(setOptionUseCCache) X(setWorkgroup) \
     X(getFunctionOpen) X(getFunctionClose) X(getFunctionLseek) X(getFunctionRead) \
     X(getFunctionWrite) X(getFunctionFtruncate) X(getFunctionFstat) X(getFunctionStat) \
     X(getFunctionFstatVFS) X(getFunctionOpendir) X(getFunctionReaddirPlus) X(getFunctionClosedir) \
@@ -26,13 +26,16 @@
 static struct {
     FUNCTIONS(MEMBER)
 } smbc;
-static const struct library_function functions[] = {FUNCTIONS(ENTRY){0}};
+static void (*set_event_backend)(const char *name); /* of libtevent, which the library brings */
+static const struct library_function functions[] = {
+    FUNCTIONS(ENTRY){"tevent_set_default_backend", &set_event_backend}, {0}};
 static struct library library = {
     .file = "libsmbclient.so.0", .package = "libsmbclient", .functions = functions};
 
 /* A run has one target. */
 static struct {
     struct location location;
+    struct origins origins;
     struct account account;
     bool is_account_checked;
     char share[LOCATION_PATH_SIZE];
@@ -40,17 +43,30 @@ static struct {
     char url[SMB_URL_SIZE];
 } server;
 
+static char *put_escaped(char *end, const char *text, bool is_path)
+{
+    for (*end = '\0'; *text; text++) {
+        unsigned char letter = (unsigned char)*text;
+        end +=
+            sprintf(end, isalnum(letter) || (is_path && letter == '/') ? "%c" : "%%%02X", letter);
+    }
+    return end;
+}
+
+/* Without the account in its URL, every call by name would set up the credentials a second time. */
 static void make_url(char url[SMB_URL_SIZE], const char *host, const char *path)
 {
-    /* The library takes an IPv6 address only in the form that Windows has for UNC paths. */
-    char *end =
-        url + sprintf(url, "smb://%s%s/", host, strchr(host, ':') ? ".ipv6-literal.net" : "");
-    for (char *at = url + strlen("smb://"); (at = strpbrk(at, ":%"));)
-        *at = *at == ':' ? '-' : 's';
-    for (; *path; path++) {
-        unsigned char letter = (unsigned char)*path;
-        end += sprintf(end, isalnum(letter) || letter == '/' ? "%c" : "%%%02X", letter);
+    char *end = stpcpy(url, "smb://");
+    if (*server.account.user && *server.account.password) {
+        end = stpcpy(put_escaped(end, server.account.user, false), ":");
+        end = stpcpy(put_escaped(end, server.account.password, false), "@");
     }
+    /* The library takes an IPv6 address only in the form that Windows has for UNC paths. */
+    char *at = end;
+    end += sprintf(end, "%s%s/", host, strchr(host, ':') ? ".ipv6-literal.net" : "");
+    while ((at = strpbrk(at, ":%")))
+        *at = *at == ':' ? '-' : 's';
+    put_escaped(end, path, true);
 }
 
 bool smb_session_prepare(struct target_address *address, struct error *error)
@@ -64,14 +80,19 @@ bool smb_session_prepare(struct target_address *address, struct error *error)
         location->port = SMB_PORT;
     snprintf(server.share, sizeof server.share, "%.*s", (int)strcspn(location->path, "/"),
              location->path);
-    make_url(server.share_url, location->host, server.share);
-    make_url(server.url, location->host, location->path);
     if (address->credentials) {
         memory_keep_secret();
         if (!account_read(address->credentials, &server.account, error))
             return false;
     }
-    return location_check_host(location, error) && library_open(&library, error);
+    make_url(server.share_url, location->host, server.share);
+    make_url(server.url, location->host, location->path);
+    struct sockaddr_storage found;
+    if (!origins_prepare(&server.origins, address, location, &found, error) ||
+        !library_open(&library, error))
+        return false;
+    set_event_backend("poll"); /* with epoll, every request would make and fill a new set */
+    return true;
 }
 
 static void give_account(const char *host, const char *share, char *domain, int domain_size,
@@ -145,12 +166,14 @@ static bool reach_folder(struct smb_session *session, const char *credentials, s
     struct stat found;
     if (session->stat(session->context, server.share_url, &found) < 0)
         return explain_refusal(errno, credentials, error);
+    /* Even for the share itself: the library sends an echo with its second call, which is then
+     * not timed. */
     const char *folder = strchr(server.location.path, '/');
-    if (!folder)
-        return true;
     int failure = session->stat(session->context, server.url, &found) < 0 ? errno : 0;
     if (!failure && S_ISDIR(found.st_mode))
         return true;
+    if (!folder)
+        return explain_refusal(failure ? failure : ENOTDIR, credentials, error);
     return error_set(error, "cannot use the folder %s of the share %s: %s", folder + 1,
                      server.share, strerror(failure ? failure : ENOTDIR));
 }
@@ -158,6 +181,7 @@ static bool reach_folder(struct smb_session *session, const char *credentials, s
 bool smb_session_start(struct smb_session *session, const struct target_address *address,
                        struct error *error)
 {
+    origins_choose(&server.origins, address->client);
     SMBCCTX *context = smbc.new_context();
     if (!context)
         return error_set(error, "libsmbclient cannot start: %s", strerror(errno));
@@ -167,6 +191,8 @@ bool smb_session_start(struct smb_session *session, const struct target_address 
     smbc.setFunctionAuthData(context, give_account);
     smbc.setOptionNoAutoAnonymousLogin(context, true);
     smbc.setOptionUseCCache(context, false);
+    if (*server.account.domain)
+        smbc.setWorkgroup(context, server.account.domain);
     *session = (struct smb_session){
         .context = context,
         .url = server.url,

@@ -7,14 +7,17 @@
 #include <libsmbclient.h>
 
 #include "replay/target.h"
+#include "replay/targets/account.h"
 #include "replay/targets/location.h"
 
-/* Every byte of the location's path may take an escape. */
-#define SMB_URL_SIZE (LOCATION_HOST_SIZE + 3 * LOCATION_PATH_SIZE + 2 * TARGET_PATH_SIZE + 32)
+/* Every byte of the account and of the location's path may take an escape. */
+#define SMB_URL_SIZE \
+    (LOCATION_HOST_SIZE + 3 * (sizeof(struct account) + LOCATION_PATH_SIZE) + \
+     2 * (size_t)TARGET_PATH_SIZE + 32)
 
 struct smb_session {
     SMBCCTX *context;
-    const char *url; /* of the location */
+    const char *url; /* of the location; it holds the password */
     smbc_open_fn open;
     smbc_close_fn close;
     smbc_lseek_fn seek;

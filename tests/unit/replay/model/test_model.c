@@ -107,6 +107,8 @@ static bool is_possible(struct table *files, enum move move, const struct op *op
     return move != MOVE_READ || end <= file->size;
 }
 
+static enum target_opens target_opens;
+
 /* Checks each op against the state that the earlier ones left. */
 static struct summary run(const struct model *model, uint32_t clients, uint64_t seconds,
                           uint64_t seed)
@@ -114,7 +116,7 @@ static struct summary run(const struct model *model, uint32_t clients, uint64_t 
     struct move_table moves;
     move_table_init(&moves);
     struct model_stream *stream = model_stream_open(
-        model, &(struct model_run){clients, seconds * NS_PER_SECOND, seed}, &error);
+        model, &(struct model_run){clients, seconds * NS_PER_SECOND, seed, target_opens}, &error);
     struct table *files = table_create(100000, sizeof(struct known_file));
     struct summary summary = {0};
     uint64_t time_ns = 0;
@@ -186,6 +188,8 @@ Test(model, any_order_of_steps_keeps_the_files_consistent_and_bounded)
     /* Over a gigabyte is written. Some 75 standing files may take 1 MiB each, and the own ones
      * less. */
     cr_assert_leq(longer.bytes_stored, 128 * MEGABYTE);
+    target_opens = TARGET_OPENS_FILES;
+    cr_assert_gt(run(model, 2, 30, 1).ops, shorter.ops); /* with those that stand in for folders' */
     model_free(model);
     free(text);
     json_decref(json);

@@ -18,7 +18,7 @@ static uint64_t now_ns;
 
 static void begin(void)
 {
-    planner = new_planner();
+    planner = new_planner(TARGET_OPENS_ALL);
 }
 
 static void end(void)
@@ -167,4 +167,32 @@ Test(planner, too_many_clients_are_refused)
     }
     cr_expect(strstr(error.text, "more than 16384 clients"));
     planner_destroy(planner);
+}
+
+Test(planner, an_open_that_only_deletes_is_sent_where_the_delete_has_none)
+{
+    static const char *const expected[] = {[TARGET_OPENS_ALL] = "unlink n2/n1; ",
+                                           [TARGET_OPENS_FILES] =
+                                               "open n2/n1; close; unlink n2/n1; ",
+                                           [TARGET_OPENS_NOTHING] = "unlink n2/n1; "};
+    for (enum target_opens opens = 0; opens < COUNT_OF(expected); opens++) {
+        if (opens) {
+            plan_free(plan);
+            plan = NULL;
+            planner = new_planner(opens);
+        }
+        SMB(SMB_CREATE, FILE_IN(10, 20), OP_HANDLE, 1);
+        SMB(SMB_SET, FILE_IN(10, 20), OP_HANDLE, 1, OP_DELETE, 1);
+        SMB(SMB_CLOSE, FILE_IN(10, 20), OP_HANDLE, 1);
+        expect_steps(0, expected[opens]);
+    }
+}
+
+Test(planner, a_search_without_a_match_is_a_failed_look_up)
+{
+    SMB(SMB_CREATE, OP_FILE, 20, OP_HANDLE, 1, OP_IS_DIR, true);
+    SMB(SMB_LIST, OP_FILE, 20, OP_HANDLE, 1, OP_STATUS, 0xC000000F, OP_ERROR, true);
+    SMB(SMB_LIST, OP_FILE, 20, OP_HANDLE, 1);
+    SMB(SMB_LIST, OP_FILE, 20, OP_HANDLE, 1, OP_STATUS, 0xC000000F, OP_ERROR, true);
+    expect_steps(0, "stat n1/n0!; list n1; ");
 }

@@ -85,7 +85,7 @@ static struct op random_op(uint64_t time_ns, bool nfs, uint64_t names)
 Test(run, any_ops_at_all_are_replayed_without_an_error_or_a_deadlock)
 {
     for (uint64_t seed = 0; seed < SEEDS; seed++) {
-        struct planner *planner = new_planner();
+        struct planner *planner = new_planner(seed % 2 ? TARGET_OPENS_FILES : TARGET_OPENS_ALL);
         dice = seed;
         for (uint64_t i = 0; i < 1500; i++) {
             struct op op = random_op(100 * i, seed % 3 == 2 ? roll(2) : seed % 3, 6 << seed % 5);
@@ -110,7 +110,7 @@ Test(run, any_ops_at_all_are_replayed_without_an_error_or_a_deadlock)
 /* 64 reads, 1 ms apart. */
 static struct plan *plan_of_reads(uint64_t rt_ns)
 {
-    struct planner *planner = new_planner();
+    struct planner *planner = new_planner(TARGET_OPENS_ALL);
     for (uint64_t i = 0; i < 64; i++) {
         struct op op = replay_op(PROTO_NFS3, NFS_READ, i * NS_PER_MS);
         op_set(&op, OP_FILE, 1);
