@@ -2,7 +2,7 @@
  * buffer: a further copy, as libpcap makes, costs a tenth of a whole run. */
 #pragma once
 
-#include "base/memory.h"
+#include "base/fetch.h"
 #include "sensor/source/input.h"
 #include "sensor/source/native_cutter.h"
 
@@ -52,8 +52,8 @@ static inline void records_pass(struct records *records, size_t count)
 {
     records->unread.bytes += count;
     records->unread.size -= count;
-    __builtin_prefetch(records->unread.bytes);
-    __builtin_prefetch(records->unread.bytes + CACHE_LINE);
+    fetch_soon(records->unread.bytes);
+    fetch_soon(records->unread.bytes + CACHE_LINE);
 }
 
 /* Returns false. */

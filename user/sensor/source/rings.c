@@ -8,6 +8,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include "base/fetch.h"
 #include "base/memory.h"
 #include "cut/common.h"
 
@@ -143,8 +144,7 @@ bool rings_read(struct rings *rings, uint64_t until_ns, size_t limit,
         if (blocked || record_of(rings, ring)->order_ns > until_ns)
             break;
         const struct ring_record *record = record_of(rings, ring);
-        for (size_t at = READ_AHEAD; at < READ_AHEAD + TYPICAL_RECORD; at += CACHE_LINE)
-            __builtin_prefetch((const uint8_t *)record + at);
+        fetch_all_soon((const uint8_t *)record + READ_AHEAD, TYPICAL_RECORD);
         take(context, record);
         ring->position += ring_space(record->slice.length);
         if (ring->position == ring->produced)
