@@ -158,9 +158,7 @@ void *table_add(struct table *table, struct table_key key, uint64_t now_ns)
         double_buckets(table);
     uint32_t index = table->free_chain ? table->free_chain : ++table->nodes_used;
     struct node *node = node_at(table, index);
-    /* A new node is not read: its page would be faulted in twice. */
-    if (table->free_chain)
-        table->free_chain = node->chain;
+    table->free_chain = node->chain;
     node->key = key;
     node->self = index;
     chain_into_bucket(table, node);
