@@ -15,8 +15,8 @@ static size_t slot_bytes(size_t limit)
 bool key_set_init(struct key_set *set, size_t limit)
 {
     *set = (struct key_set){
-        .keys = memory_reserve(limit * sizeof *set->keys),
-        .slots = memory_reserve(slot_bytes(limit)),
+        .keys = memory_reserve_dense(limit * sizeof *set->keys),
+        .slots = memory_reserve_dense(slot_bytes(limit)),
         .limit = limit,
         .slot_mask = ((size_t)1 << FIRST_BITS) - 1,
         .shift = 64 - FIRST_BITS,

@@ -4,15 +4,45 @@
 #include <malloc.h>
 #include <sodium.h>
 #include <sys/mman.h>
+#include <sys/param.h>
 #include <sys/prctl.h>
 #include <sys/resource.h>
 #include <unistd.h>
+
+#define SMALL_START ((size_t)128 << 10)
 
 void *memory_reserve(size_t size)
 {
     void *memory = mmap(NULL, size, PROT_READ | PROT_WRITE,
                         MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
     return memory == MAP_FAILED ? NULL : memory;
+}
+
+/* Before Linux 6.7, a mapping starts at the border of a huge page only by chance. */
+static void *reserve_huge_from(size_t offset, size_t size)
+{
+    if (size < offset + HUGE_PAGE || size > SIZE_MAX / 2)
+        return memory_reserve(size);
+    size = roundup(size, (size_t)sysconf(_SC_PAGESIZE));
+    char *wider = memory_reserve(size + HUGE_PAGE);
+    if (!wider)
+        return NULL;
+    size_t lead = -((uintptr_t)wider + offset) % HUGE_PAGE;
+    if (lead)
+        munmap(wider, lead);
+    munmap(wider + lead + size, HUGE_PAGE - lead);
+    memory_prefer_huge_pages(wider + lead + offset, size - offset);
+    return wider + lead;
+}
+
+void *memory_reserve_huge(size_t size)
+{
+    return reserve_huge_from(0, size);
+}
+
+void *memory_reserve_dense(size_t size)
+{
+    return reserve_huge_from(SMALL_START, size);
 }
 
 void memory_release(void *memory, size_t size)
@@ -39,12 +69,16 @@ void memory_prefer_huge_pages(void *memory, size_t size)
     madvise(memory, size, MADV_HUGEPAGE);
 }
 
+bool memory_keep_heap(size_t size)
+{
+    return mallopt(M_MMAP_THRESHOLD, (int)size) && mallopt(M_TRIM_THRESHOLD, (int)size);
+}
+
 void memory_widen_heap(void)
 {
     /* Never touched. It keeps later blocks out of the small pages before the huge one. */
     static char *volatile filler;
-    if (filler || !mallopt(M_MMAP_THRESHOLD, 4 * HUGE_PAGE) ||
-        !mallopt(M_TRIM_THRESHOLD, 4 * HUGE_PAGE))
+    if (filler || !memory_keep_heap(4 * HUGE_PAGE))
         return;
     char *block = malloc(2 * HUGE_PAGE);
     if (!block)

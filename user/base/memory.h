@@ -1,5 +1,6 @@
 #pragma once
 
+#include <stdbool.h>
 #include <stddef.h>
 
 #define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
@@ -9,6 +10,10 @@
 
 /* Zeroed address space that takes memory only where it is touched. NULL on failure. */
 void *memory_reserve(size_t size);
+/* The same in huge pages, each in place of 512 faults: for what will be touched all over, */
+void *memory_reserve_huge(size_t size);
+/* and only past the first 128 KB, for what fills from its start and may stay small. */
+void *memory_reserve_dense(size_t size);
 void memory_release(void *memory, size_t size);
 
 /* So that a long run does not keep what its busiest moment took. The whole pages of that reserved
@@ -18,6 +23,10 @@ void memory_trim_heap(void);
 
 /* Only a hint, for memory that will be touched all over. */
 void memory_prefer_huge_pages(void *memory, size_t size);
+
+/* Keeps so much freed memory, at most 32 MB, for malloc(), which would otherwise fault it in
+ * again. False if the allocator cannot. */
+bool memory_keep_heap(size_t size);
 
 /* Lets the next 2 MB of malloc() come from one huge page, in place of hundreds of faults. */
 void memory_widen_heap(void);

@@ -67,9 +67,9 @@ static uint64_t fold_product(uint64_t a, uint64_t b)
 static inline uint32_t *bucket_of(const struct table *table, struct table_key key)
 {
     const uint64_t *seed = table->seed;
-    uint64_t hash = fold_product(key.word[0] ^ seed[0], key.word[1] ^ seed[1]);
-    hash = fold_product(hash ^ seed[2], key.word[2] ^ seed[3]);
-    return &table->buckets[fold_product(hash, seed[4] | 1) & table->bucket_mask];
+    uint64_t hash = fold_product(key.word[0] ^ seed[0], key.word[1] ^ seed[1]) +
+                    fold_product(key.word[2] ^ seed[2], seed[3]);
+    return &table->buckets[fold_product(hash, seed[4]) & table->bucket_mask];
 }
 
 struct table *table_create(size_t limit, size_t value_size)
@@ -80,9 +80,10 @@ struct table *table_create(size_t limit, size_t value_size)
     table->limit = limit < INT32_MAX ? limit : INT32_MAX;
     table->node_size = node_size_for(value_size);
     table->bucket_mask = FIRST_BUCKETS - 1;
-    table->nodes = memory_reserve((table->limit + 1) * table->node_size);
-    table->buckets = memory_reserve(bucket_bytes(table->limit));
+    table->nodes = memory_reserve_dense((table->limit + 1) * table->node_size);
+    table->buckets = memory_reserve_dense(bucket_bytes(table->limit));
     memory_randomize(table->seed, sizeof table->seed);
+    table->seed[4] |= 1;
     if (!table->nodes || !table->buckets) {
         table_destroy(table);
         return NULL;

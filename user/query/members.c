@@ -1,7 +1,6 @@
 #include "query/members.h"
 
 #include <errno.h>
-#include <malloc.h>
 #include <stdlib.h>
 #include <unistd.h>
 
@@ -9,9 +8,8 @@
 #include "base/memory.h"
 #include "op/fields.h"
 
-/* The heap takes blocks up to a decoded column's size, and keeps room for all columns. */
-#define HEAP_BLOCK_MOST (1 << 20)
-#define HEAP_KEPT (32 << 20)
+/* Room for all decoded columns, from one file to the next. */
+#define HEAP_KEPT (32 * MEGABYTE)
 
 void member_fail(struct flow *flow, const struct member *member, const struct error *error)
 {
@@ -59,9 +57,6 @@ struct trace_reader *member_open(struct flow *flow, struct member *member)
 
 static bool survey(struct flow *flow, struct member *member)
 {
-    /* Otherwise each file's memory goes back to the kernel, and the next file faults it in. */
-    mallopt(M_MMAP_THRESHOLD, HEAP_BLOCK_MOST);
-    mallopt(M_TRIM_THRESHOLD, HEAP_KEPT);
     bool is_pipe = member->file->pipe;
     struct trace_reader *reader = member_open(flow, member);
     if (!reader)
@@ -166,6 +161,7 @@ struct members *members_find(struct flow *flow)
         return NULL;
     }
     found->flow = flow;
+    memory_keep_heap(HEAP_KEPT);
     for (size_t i = 0; i < inputs->count && !flow->loop.stopping; i++) {
         struct member member = {.file = &inputs->files[i]};
         if (member.file->kind == INPUT_IS_TRACE && survey(flow, &member)) {

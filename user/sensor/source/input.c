@@ -133,7 +133,7 @@ static bool open_file(struct input *input, const char *path, struct error *error
                          errno == EACCES ? "run as a user who may read it" : "check the path");
     if (S_ISDIR(status.st_mode))
         return error_set(error, "%s: is a folder; name the capture files in it", input->name);
-    if (isatty(input->fd))
+    if (S_ISCHR(status.st_mode) && isatty(input->fd))
         return error_set(error, "%s: is a terminal; pipe a capture in, or name a file",
                          input->name);
     input->is_regular = S_ISREG(status.st_mode);

@@ -29,13 +29,12 @@ struct recent *recent_create(size_t bytes)
         return NULL;
     for (recent->slots = 1; 2 * recent->slots * sizeof *recent->calls <= bytes;)
         recent->slots *= 2;
-    recent->calls = memory_reserve(recent->slots * sizeof *recent->calls);
+    recent->calls = memory_reserve_huge(recent->slots * sizeof *recent->calls);
     recent->early = table_create(EARLY_REPLIES, sizeof(struct early_reply));
     if (!recent->calls || !recent->early) {
         recent_destroy(recent);
         return NULL;
     }
-    memory_prefer_huge_pages(recent->calls, recent->slots * sizeof *recent->calls);
     return recent;
 }
 
