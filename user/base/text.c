@@ -1,7 +1,10 @@
 #include "base/text.h"
 
+#include <endian.h>
 #include <stdbool.h>
 #include <string.h>
+
+#define EIGHT_DIGITS 100000000
 
 size_t text_decode(const char *text, size_t size, uint32_t *code_point)
 {
@@ -66,4 +69,45 @@ void text_make_printable(char *text)
         at += length;
     }
     text[kept] = '\0';
+}
+
+/* A digit in each byte, the first in the lowest. The products divide all lanes at once. */
+static uint64_t eight_digits(uint64_t number)
+{
+    uint64_t halves = number / 10000 | number % 10000 << 32;
+    uint64_t hundreds = halves * 10486 >> 20 & UINT64_C(0x0000007F0000007F);
+    uint64_t pairs = hundreds | (halves - 100 * hundreds) << 16;
+    uint64_t tens = pairs * 103 >> 10 & UINT64_C(0x000F000F000F000F);
+    return tens | (pairs - 10 * tens) << 8;
+}
+
+static char *put_digits(char *at, uint64_t digits, unsigned left_out)
+{
+    uint64_t text = htole64((digits + '0' * UINT64_C(0x0101010101010101)) >> 8 * left_out);
+    memcpy(at, &text, sizeof text);
+    return at + sizeof text - left_out;
+}
+
+static char *put_first_digits(char *at, uint64_t number)
+{
+    uint64_t digits = eight_digits(number);
+    return put_digits(at, digits, (unsigned)__builtin_ctzll(digits) / 8);
+}
+
+/* A loop over the digits would end in a mispredicted branch for most numbers. */
+char *text_put_number(char *at, uint64_t number)
+{
+    if (number < 10) {
+        *at = (char)('0' + number);
+        return at + 1;
+    }
+    if (number < EIGHT_DIGITS)
+        return put_first_digits(at, number);
+    uint64_t upper = number / EIGHT_DIGITS;
+    if (upper < EIGHT_DIGITS)
+        at = put_first_digits(at, upper);
+    else
+        at = put_digits(put_first_digits(at, upper / EIGHT_DIGITS),
+                        eight_digits(upper % EIGHT_DIGITS), 0);
+    return put_digits(at, eight_digits(number % EIGHT_DIGITS), 0);
 }

@@ -23,16 +23,9 @@ static inline bool text_is_surrogate(uint32_t unit)
 /* The character of a UTF-16 pair, or TEXT_INVALID when the two are none. */
 uint32_t text_join_surrogates(uint32_t high, uint32_t low);
 
-/* Returns the end of the digits, and writes no terminator. */
-static inline char *text_put_number(char *at, uint64_t number)
-{
-    char *end = at + 1;
-    for (uint64_t rest = number; rest >= 10; rest /= 10)
-        end++;
-    for (char *digit = end; digit > at; number /= 10)
-        *--digit = (char)('0' + number % 10);
-    return end;
-}
+/* Returns the end of the digits, and writes no terminator. It may write on behind them, so there
+ * must be room for TEXT_DIGITS_MOST. */
+char *text_put_number(char *at, uint64_t number);
 
 /* False for TEXT_INVALID and for what could steer a terminal or reorder its line. */
 bool text_is_printable(uint32_t c);

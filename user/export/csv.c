@@ -9,6 +9,7 @@
 #include "export/rows.h"
 
 #define DIGITS "0123456789"
+#define COMMAS_AT_ONCE 16
 #define WORDS_KEPT 512 /* of each field */
 
 /* The cell of a label, a boolean or an extension. It is copied at a fixed size, without a call. */
@@ -22,6 +23,7 @@ struct csv {
     const char *key_id;
     const char *sensor;
     bool with_sensor;
+    uint8_t column_of[OP_FIELD_COUNT + 1]; /* each field's first, and then their count */
     struct word key_word;
     struct word words[OP_FIELD_COUNT][WORDS_KEPT];
     struct rows rows;
@@ -36,6 +38,7 @@ struct csv *csv_create(FILE *out, unsigned reveal, bool with_sensor)
     rows_open(rows, out, reveal);
     for (size_t i = 0; i < rows->column_count; i++) {
         const struct rows_column *column = &rows->columns[i];
+        csv->column_of[column->field + 1] = (uint8_t)(i + 1);
         if (i == rows->origin_at)
             rows->end = rows_put_literal(rows->end, with_sensor ? ",key_id,sensor" : ",key_id");
         rows->end += snprintf(rows->end, ROWS_ITEM_BYTES, "%s%s%s", i ? "," : "",
@@ -157,7 +160,7 @@ static char *put_value(struct csv *csv, char *at, const struct rows_column *colu
     case SHOWN_AS_TIME:
         return at + clock_format(value, at);
     case SHOWN_AS_NUMBER:
-        return rows_put_number(at, value);
+        return text_put_number(at, value);
     case SHOWN_AS_BOOLEAN:
     case SHOWN_AS_LABEL:
         return put_numbered(csv, at, column, value);
@@ -198,26 +201,39 @@ static char *put_origin(struct csv *csv, char *at)
     return at;
 }
 
-static FLATTENED char *put_cells(struct csv *csv, char *at, const struct op *op, size_t from,
-                                 size_t to)
+/* Most cells are empty, so they are written together. */
+static char *put_commas(struct rows *rows, char *at, size_t count)
+{
+    at = rows_make_room(rows, at);
+    memset(at, ',', COMMAS_AT_ONCE);
+    if (count > COMMAS_AT_ONCE)
+        memset(at, ',', count);
+    return rows_make_room(rows, at + count);
+}
+
+static FLATTENED char *put_cells(struct csv *csv, char *at, const struct op *op, enum op_field from,
+                                 enum op_field to)
 {
     struct rows *rows = &csv->rows;
-    uint64_t known = op->known;
-    for (const struct rows_column *column = rows->columns + from; column < rows->columns + to;
-         column++) {
-        at = rows_make_room(rows, at);
-        if (known >> column->field & 1)
-            at = put_value(csv, at, column, op->value[column->field]);
-        *at++ = ',';
+    size_t number = csv->column_of[from];
+    for (uint64_t left = op->known & ((UINT64_C(1) << to) - (UINT64_C(1) << from)); left;
+         left &= left - 1) {
+        enum op_field field = __builtin_ctzll(left);
+        at = put_commas(rows, at, csv->column_of[field] - number);
+        number = csv->column_of[field];
+        at = put_value(csv, at, &rows->columns[number], op->value[field]);
+        if (rows->columns[number].shown_as == SHOWN_AS_NAME)
+            at =
+                put_value(csv, put_commas(rows, at, 1), &rows->columns[++number], op->value[field]);
     }
-    return at;
+    return put_commas(rows, at, csv->column_of[to] - number);
 }
 
 bool csv_write(struct csv *csv, const struct op *op)
 {
     struct rows *rows = &csv->rows;
-    char *at = put_origin(csv, put_cells(csv, rows->end, op, 0, rows->origin_at));
-    at = put_cells(csv, at, op, rows->origin_at, rows->column_count);
+    char *at = put_origin(csv, put_cells(csv, rows->end, op, 0, OP_ORIGINAL_COUNT));
+    at = put_cells(csv, at, op, OP_ORIGINAL_COUNT, OP_FIELD_COUNT);
     rows->end = rows_put_literal(at - 1, "\r\n");
     return !rows->failure;
 }

@@ -102,7 +102,7 @@ static char *put_value(struct jsonl *jsonl, char *at, const struct rows_column *
     case SHOWN_AS_TIME:
         return put_time(at, value);
     case SHOWN_AS_NUMBER:
-        return rows_put_number(at, value);
+        return text_put_number(at, value);
     case SHOWN_AS_BOOLEAN:
         return value ? rows_put_literal(at, "true") : rows_put_literal(at, "false");
     case SHOWN_AS_LABEL:

@@ -1,6 +1,5 @@
 #include "export/rows.h"
 
-#include <endian.h>
 #include <errno.h>
 
 #include "base/text.h"
@@ -29,17 +28,23 @@ void rows_open(struct rows *rows, FILE *out, unsigned reveal)
     rows->end = rows->buffer;
 }
 
-char *rows_drain(struct rows *rows, const char *at)
+static void write_out(struct rows *rows, size_t size)
 {
-    size_t size = (size_t)(at - rows->buffer);
     if (!rows->failure && fwrite(rows->buffer, 1, size, rows->out) != size)
         rows->failure = errno ? errno : EIO;
-    return rows->buffer;
+}
+
+char *rows_drain(struct rows *rows, const char *at)
+{
+    const char *rest = rows->buffer + ROWS_WRITE_BYTES;
+    write_out(rows, ROWS_WRITE_BYTES);
+    return mempcpy(rows->buffer, rest, (size_t)(at - rest));
 }
 
 bool rows_flush(struct rows *rows, struct error *error)
 {
-    rows->end = rows_drain(rows, rows->end);
+    write_out(rows, (size_t)(rows->end - rows->buffer));
+    rows->end = rows->buffer;
     if (!rows->failure && fflush(rows->out) != 0)
         rows->failure = errno;
     if (!rows->failure)
@@ -52,32 +57,6 @@ bool rows_flush(struct rows *rows, struct error *error)
 bool rows_flush_writer(void *writer, struct error *error)
 {
     return rows_flush(writer, error);
-}
-
-/* A digit in each byte, the first in the lowest. The products divide all lanes at once. */
-static uint64_t eight_digits(uint64_t number)
-{
-    uint64_t halves = number / 10000 | number % 10000 << 32;
-    uint64_t hundreds = halves * 10486 >> 20 & UINT64_C(0x0000007F0000007F);
-    uint64_t pairs = hundreds | (halves - 100 * hundreds) << 16;
-    uint64_t tens = pairs * 103 >> 10 & UINT64_C(0x000F000F000F000F);
-    return tens | (pairs - 10 * tens) << 8;
-}
-
-/* A loop over the digits would end in a mispredicted branch for most numbers. */
-char *rows_put_number(char *at, uint64_t number)
-{
-    if (number < 10) {
-        *at = (char)('0' + number);
-        return at + 1;
-    }
-    if (number >= 100000000)
-        return text_put_number(at, number);
-    uint64_t digits = eight_digits(number);
-    unsigned zeros = (unsigned)__builtin_ctzll(digits | UINT64_C(1) << 56) / 8;
-    uint64_t text = htole64((digits + '0' * UINT64_C(0x0101010101010101)) >> 8 * zeros);
-    memcpy(at, &text, sizeof text);
-    return at + sizeof text - zeros;
 }
 
 char *rows_put_character(char *at, const char **text)

@@ -8,7 +8,8 @@
 #include "base/text.h"
 #include "op/fields.h"
 
-#define ROWS_BUFFER_BYTES 65536
+/* The page cache takes large, aligned writes in fewer pieces. */
+#define ROWS_WRITE_BYTES (256 << 10)
 /* Room for a key with any value but a string, or for one character of a string. */
 #define ROWS_ITEM_BYTES 96
 #define ROWS_COLUMNS_MAX (2 * OP_FIELD_COUNT)
@@ -36,7 +37,7 @@ struct rows {
     size_t origin_at; /* key_id and the sensor stand before this column */
     struct rows_column columns[ROWS_COLUMNS_MAX];
     char *end;
-    char buffer[ROWS_BUFFER_BYTES];
+    char buffer[ROWS_WRITE_BYTES + ROWS_ITEM_BYTES];
 };
 
 /* `reveal` is a set of enum reveal. */
@@ -55,16 +56,13 @@ APART char *rows_drain(struct rows *rows, const char *at);
 /* For ROWS_ITEM_BYTES. */
 static inline char *rows_make_room(struct rows *rows, char *at)
 {
-    return at > rows->buffer + ROWS_BUFFER_BYTES - ROWS_ITEM_BYTES ? rows_drain(rows, at) : at;
+    return at > rows->buffer + ROWS_WRITE_BYTES ? rows_drain(rows, at) : at;
 }
 
 static inline char *rows_put_literal(char *at, const char *literal)
 {
     return mempcpy(at, literal, strlen(literal));
 }
-
-/* As text_put_number(), but it may write on behind the digits. */
-char *rows_put_number(char *at, uint64_t number);
 
 /* Moves `*text` on by one character, which is written as \uXXXX if it could steer a terminal. */
 char *rows_put_character(char *at, const char **text);

@@ -191,22 +191,18 @@ uint64_t names_sensor_token(const char *sensor)
     return digest_of(sensor, strlen(sensor)) | TOKEN_LEAST;
 }
 
-/* Spreads the eight digits over the bytes of a word and converts them all at once. */
-static void format_half(uint32_t half, char *text)
-{
-    const uint64_t each_byte = UINT64_C(0x0101010101010101);
-    uint64_t digits = half;
-    digits = (digits | digits << 16) & UINT64_C(0x0000FFFF0000FFFF);
-    digits = (digits | digits << 8) & UINT64_C(0x00FF00FF00FF00FF);
-    digits = (digits | digits << 4) & 0x0F * each_byte;
-    uint64_t above_nine = (digits + 6 * each_byte) >> 4 & each_byte;
-    digits = htobe64(digits + '0' * each_byte + above_nine * ('a' - '0' - 10));
-    memcpy(text, &digits, sizeof digits);
-}
+typedef int8_t sixteen_bytes __attribute__((vector_size(16)));
+typedef uint64_t two_words __attribute__((vector_size(16)));
 
+/* Gives each digit a byte, and converts them all at once. */
 void token_format(uint64_t token, char text[TOKEN_TEXT_SIZE])
 {
-    format_half((uint32_t)(token >> 32), text);
-    format_half((uint32_t)token, text + 8);
+    sixteen_bytes upper = (sixteen_bytes)(two_words){htobe64(token >> 4)};
+    sixteen_bytes lower = (sixteen_bytes)(two_words){htobe64(token)};
+    sixteen_bytes digits = __builtin_shufflevector(upper, lower, 0, 16, 1, 17, 2, 18, 3, 19, 4, 20,
+                                                   5, 21, 6, 22, 7, 23) &
+                           0xF;
+    digits += '0' + ((digits > 9) & ('a' - '0' - 10));
+    memcpy(text, &digits, sizeof digits);
     text[TOKEN_TEXT_SIZE - 1] = '\0';
 }

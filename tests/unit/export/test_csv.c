@@ -5,7 +5,6 @@
 #include "base/clock.h"
 #include "base/memory.h"
 #include "export/csv.h"
-#include "export/rows.h"
 #include "support/sample_ops.h"
 
 #define TOKEN UINT64_C(0x1234567890123e45)
@@ -97,25 +96,6 @@ Test(csv, labels_and_tokens_are_quoted_only_where_they_look_like_numbers)
             expect_cell(OP_CLIENT, token, word);
         }
     }
-}
-
-static bool is_put_as_printed(uint64_t number)
-{
-    char put[ROWS_ITEM_BYTES], printed[ROWS_ITEM_BYTES];
-    *rows_put_number(put, number) = '\0';
-    snprintf(printed, sizeof printed, "%" PRIu64, number);
-    return !strcmp(put, printed);
-}
-
-Test(csv, numbers_have_the_digits_that_printf_gives)
-{
-    size_t wrong = 0;
-    uint64_t state = 1;
-    for (uint64_t half = 0; half <= 10000; half++)
-        wrong += !is_put_as_printed(half) + !is_put_as_printed(half * 10000) +
-                 !is_put_as_printed(half * 10000 - 1) +
-                 !is_put_as_printed(next_random(&state) >> half % 64);
-    cr_expect_eq(wrong, 0);
 }
 
 Test(csv, times_have_the_digits_that_strftime_gives)

@@ -436,11 +436,12 @@ static bool read_chunk(struct chunk_reader *reader, size_t group, size_t column,
     reader->rows_done = 0;
     reader->dictionary.count = 0;
     const struct footer_chunk *last = footer_chunk(footer, group, footer->column_count - 1);
+    /* After a test, the columns behind may not be wanted. */
+    size_t wanted_until = reader->test.passes ? 0 : last->offset + last->size;
     struct reader rest;
     if (!reset_values(values, reader->choice ? reader->choice->count : reader->rows, error) ||
         (reader->choice && !reset_values(&reader->all, reader->rows, error)) ||
-        !parquet_file_get(reader->file, chunk->offset, chunk->size, last->offset + last->size,
-                          &rest, error))
+        !parquet_file_get(reader->file, chunk->offset, chunk->size, wanted_until, &rest, error))
         return false;
     while (reader->rows_done < reader->rows) {
         struct thrift_struct header;

@@ -14,14 +14,19 @@ void parquet_file_free(struct parquet_file *file)
     buffer_free(&file->held);
 }
 
+/* What is held of that range already, which is not all of it, is not read again. */
 static bool hold(struct parquet_file *file, size_t offset, size_t size, struct error *error)
 {
+    struct reader kept = reader_from(buffer_contents(&file->held), offset - file->held_from);
+    if (kept.size)
+        memmove(file->held.bytes, kept.bytes, kept.size);
     buffer_clear(&file->held);
-    uint8_t *room = buffer_room(&file->held, size);
-    if (!room)
-        return error_set(error, "out of memory");
+    file->held.size = kept.size;
     file->held_from = offset;
-    for (size_t done = 0; done < size;) {
+    if (!buffer_room(&file->held, size - kept.size))
+        return error_set(error, "out of memory");
+    uint8_t *room = file->held.bytes;
+    for (size_t done = kept.size; done < size;) {
         ssize_t got = pread(file->fd, room + done, size - done, (off_t)(offset + done));
         if (got > 0) {
             done += (size_t)got;

@@ -262,9 +262,12 @@ void footer_free(struct footer *footer)
 
 bool footer_find_column(const struct footer *footer, const char *name, size_t *column)
 {
-    for (*column = 0; *column < footer->column_count; ++*column)
-        if (parquet_text_is(footer->columns[*column].name, name))
+    size_t size = strlen(name);
+    for (*column = 0; *column < footer->column_count; ++*column) {
+        struct reader found = footer->columns[*column].name;
+        if (found.size == size && reader_equals(found, 0, name, size))
             return true;
+    }
     return false;
 }
 

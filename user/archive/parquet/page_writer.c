@@ -4,11 +4,16 @@
 #include "archive/parquet/thrift.h"
 
 #define ZSTD_LEVEL 1
+/* Short and far matches save next to nothing in columns, and cost time on both sides. */
+#define ZSTD_MATCH_LEAST 7
+#define ZSTD_HASH_BITS 10
 
-/* Nanoseconds are noise: behind a page that did not shrink, a column's next get less effort. */
+/* Nanoseconds are noise. A page that hardly shrinks is not worth its readers' time, and it and the
+ * column's next get less effort. */
 #define ZSTD_LEVEL_HASTY (-20)
 #define HASTY_PAGES 7
 #define NOISE_SIZE_LEAST 4096
+#define NOISE_SHRINKS_BY_PART 10
 
 struct page {
     enum page_type type;
@@ -20,7 +25,11 @@ struct page {
 bool page_writer_init(struct page_writer *writer)
 {
     *writer = (struct page_writer){.zstd = ZSTD_createCCtx()};
-    return writer->zstd != NULL;
+    if (!writer->zstd)
+        return false;
+    ZSTD_CCtx_setParameter(writer->zstd, ZSTD_c_minMatch, ZSTD_MATCH_LEAST);
+    ZSTD_CCtx_setParameter(writer->zstd, ZSTD_c_hashLog, ZSTD_HASH_BITS);
+    return true;
 }
 
 void page_writer_free(struct page_writer *writer)
@@ -34,15 +43,16 @@ static void compress_plain(struct page_writer *writer, int level)
 {
     struct reader plain = buffer_contents(&writer->plain);
     size_t capacity = ZSTD_compressBound(plain.size);
+    buffer_clear(&writer->compressed);
     uint8_t *room = buffer_room(&writer->compressed, capacity);
     size_t size = 0;
+    ZSTD_CCtx_setParameter(writer->zstd, ZSTD_c_compressionLevel, level);
     if (room && !writer->plain.failed)
-        size = ZSTD_compressCCtx(writer->zstd, room, capacity, plain.bytes, plain.size, level);
+        size = ZSTD_compress2(writer->zstd, room, capacity, plain.bytes, plain.size);
     if (!size || ZSTD_isError(size))
         writer->compressed.failed = true;
     else
         writer->compressed.size = size;
-    buffer_clear(&writer->plain);
 }
 
 static void put_page_header(struct page page, struct reader stored, struct buffer *out)
@@ -71,6 +81,7 @@ static size_t put_compressed(struct page_writer *writer, struct page page, struc
     put_page_header(page, stored, out);
     size_t header_size = out->size - start;
     buffer_put(out, stored.bytes, stored.size);
+    buffer_clear(&writer->plain);
     buffer_clear(&writer->compressed);
     return header_size + page.raw_size;
 }
@@ -79,11 +90,16 @@ size_t page_write_data(struct page_writer *writer, size_t rows, enum encoding en
                        uint8_t *hasty_pages, struct buffer *out)
 {
     struct page page = {PAGE_DATA, encoding, rows, writer->plain.size};
-    compress_plain(writer, *hasty_pages ? ZSTD_LEVEL_HASTY : ZSTD_LEVEL);
-    if (*hasty_pages)
+    if (*hasty_pages) {
         --*hasty_pages;
-    else if (page.raw_size >= NOISE_SIZE_LEAST && writer->compressed.size >= page.raw_size)
+    } else {
+        compress_plain(writer, ZSTD_LEVEL);
+        if (page.raw_size < NOISE_SIZE_LEAST ||
+            writer->compressed.size < page.raw_size - page.raw_size / NOISE_SHRINKS_BY_PART)
+            return put_compressed(writer, page, out);
         *hasty_pages = HASTY_PAGES;
+    }
+    compress_plain(writer, ZSTD_LEVEL_HASTY);
     return put_compressed(writer, page, out);
 }
 

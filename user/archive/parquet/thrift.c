@@ -2,6 +2,7 @@
 
 #define LONG_LIST 15
 #define UUID_SIZE 16
+#define VARINT_SIZE_MAX 10
 
 static void put_header(struct thrift_writer *writer, unsigned id, enum thrift_type type)
 {
@@ -73,123 +74,148 @@ void thrift_end(struct thrift_writer *writer)
         writer->depth--;
 }
 
-static bool take_byte(struct reader *rest, uint8_t *byte)
+/* These skip what starts at `at`, and return where it ends: beyond the bytes if it is malformed.
+ * Most of a footer is passed over several times before it is wanted. */
+#define MALFORMED (SIZE_MAX / 2)
+
+static size_t skip_integer(struct reader bytes, size_t at)
 {
-    struct reader taken;
-    *byte = reader_u8(*rest, 0);
-    return take_bytes(rest, 1, &taken);
+    size_t last = at + VARINT_SIZE_MAX;
+    while (reader_u8(bytes, at++) & 0x80) {
+        if (at == last)
+            return MALFORMED;
+    }
+    return at;
+}
+
+static size_t read_integer(struct reader bytes, size_t at, uint64_t *number)
+{
+    struct reader rest = reader_from(bytes, at);
+    return take_varint(&rest, number) ? bytes.size - rest.size : MALFORMED;
+}
+
+static bool is_integer(enum thrift_type type)
+{
+    return type >= THRIFT_I16 && type <= THRIFT_I64;
+}
+
+static size_t skip_list_header(struct reader bytes, size_t at, uint64_t *count)
+{
+    *count = reader_u8(bytes, at) >> 4;
+    return *count == LONG_LIST ? read_integer(bytes, at + 1, count) : at + 1;
 }
 
 /* NOLINTBEGIN(misc-no-recursion): values nest, and THRIFT_DEPTH_MAX bounds that. */
-static bool take_value(struct reader *rest, unsigned depth, struct thrift_value *value);
+static size_t skip_nested(struct reader bytes, size_t at, unsigned depth, enum thrift_type type);
 
-static bool skip_element(struct reader *rest, unsigned depth, enum thrift_type type)
+static inline size_t skip_value(struct reader bytes, size_t at, unsigned depth,
+                                enum thrift_type type)
 {
-    /* Outside a field header, a boolean takes a byte of its own. */
-    struct thrift_value value = {.type = type == THRIFT_TRUE || type == THRIFT_FALSE ? THRIFT_I8
-                                                                                     : type};
-    return take_value(rest, depth, &value);
+    if (is_integer(type))
+        return skip_integer(bytes, at);
+    if (type != THRIFT_BINARY)
+        return skip_nested(bytes, at, depth + 1, type);
+    uint64_t size;
+    at = read_integer(bytes, at, &size);
+    return reader_has(bytes, at, size) ? at + size : MALFORMED;
 }
 
-static bool take_list(struct reader *rest, unsigned depth, struct thrift_value *list)
+/* Outside a field header, a boolean takes a byte of its own. */
+static size_t skip_element(struct reader bytes, size_t at, unsigned depth, enum thrift_type type)
 {
-    uint8_t header;
-    if (!take_byte(rest, &header))
-        return false;
-    uint64_t count = header >> 4;
-    if (count == LONG_LIST && !take_varint(rest, &count))
-        return false;
-    list->bytes = *rest;
-    for (uint64_t i = 0; i < count; i++)
-        if (!skip_element(rest, depth, header & 0xF))
-            return false;
-    list->number = (int64_t)count;
-    list->bytes.size -= rest->size;
-    return true;
+    return type == THRIFT_TRUE || type == THRIFT_FALSE ? at + 1
+                                                       : skip_value(bytes, at, depth, type);
 }
 
-static bool skip_map(struct reader *rest, unsigned depth)
+static size_t skip_list(struct reader bytes, size_t at, unsigned depth)
+{
+    enum thrift_type type = reader_u8(bytes, at) & 0xF;
+    uint64_t count;
+    for (at = skip_list_header(bytes, at, &count); at <= bytes.size && count; count--)
+        at = skip_element(bytes, at, depth, type);
+    return at;
+}
+
+static size_t skip_map(struct reader bytes, size_t at, unsigned depth)
 {
     uint64_t count;
-    uint8_t types = 0;
-    if (!take_varint(rest, &count) || (count && !take_byte(rest, &types)))
-        return false;
-    for (uint64_t i = 0; i < count; i++)
-        if (!skip_element(rest, depth, types >> 4) || !skip_element(rest, depth, types & 0xF))
-            return false;
-    return true;
+    at = read_integer(bytes, at, &count);
+    uint8_t types = reader_u8(bytes, at);
+    for (at += count != 0; at <= bytes.size && count; count--)
+        at = skip_element(bytes, skip_element(bytes, at, depth, types >> 4), depth, types & 0xF);
+    return at;
 }
 
-/* Most fields are integers, and most are passed over several times before one is wanted. */
-static bool skip_integer(struct reader *rest)
+static size_t skip_struct(struct reader bytes, size_t at, unsigned depth)
 {
-    uint64_t ends = ~reader_le64(*rest, 0) & UINT64_C(0x8080808080808080), ignored;
-    if (!ends || rest->size < sizeof ends)
-        return take_varint(rest, &ignored);
-    *rest = reader_from(*rest, (size_t)__builtin_ctzll(ends) / 8 + 1);
-    return true;
+    for (uint8_t header; (header = reader_u8(bytes, at++)) != THRIFT_ABSENT;)
+        at = skip_value(bytes, header >> 4 ? at : skip_integer(bytes, at), depth, header & 0xF);
+    return at;
 }
 
-static bool take_fields(struct reader *rest, unsigned depth, struct thrift_struct *result)
+static size_t skip_nested(struct reader bytes, size_t at, unsigned depth, enum thrift_type type)
 {
-    int64_t id = 0;
-    for (uint8_t header; take_byte(rest, &header);) {
-        if (header == THRIFT_ABSENT)
-            return true;
-        id += header >> 4;
-        if (!(header >> 4) && !take_zigzag(rest, &id))
-            return false;
-        struct thrift_value value = {.type = header & 0xF};
-        bool is_integer = value.type >= THRIFT_I16 && value.type <= THRIFT_I64;
-        if (id < 0 || id > INT16_MAX || depth > THRIFT_DEPTH_MAX ||
-            !(is_integer && !result ? skip_integer(rest) : take_value(rest, depth, &value)))
-            return false;
-        if (result && id < THRIFT_ID_LIMIT)
-            result->field[id] = value;
-    }
-    return false;
-}
-
-static bool take_value(struct reader *rest, unsigned depth, struct thrift_value *value)
-{
-    uint64_t size;
     if (depth > THRIFT_DEPTH_MAX)
-        return false;
-    switch (value->type) {
+        return MALFORMED;
+    switch (type) {
     case THRIFT_TRUE:
     case THRIFT_FALSE:
-        return true;
+        return at;
     case THRIFT_I8:
-        value->number = reader_u8(*rest, 0);
-        return take_bytes(rest, 1, &value->bytes);
-    case THRIFT_I16:
-    case THRIFT_I32:
-    case THRIFT_I64:
-        return take_zigzag(rest, &value->number);
+        return at + 1;
     case THRIFT_DOUBLE:
-        return take_bytes(rest, sizeof(double), &value->bytes);
+        return at + sizeof(double);
     case THRIFT_UUID:
-        return take_bytes(rest, UUID_SIZE, &value->bytes);
-    case THRIFT_BINARY:
-        return take_varint(rest, &size) && take_bytes(rest, size, &value->bytes);
+        return at + UUID_SIZE;
     case THRIFT_LIST:
     case THRIFT_SET:
-        return take_list(rest, depth + 1, value);
+        return skip_list(bytes, at, depth);
     case THRIFT_MAP:
-        return skip_map(rest, depth + 1);
+        return skip_map(bytes, at, depth);
     case THRIFT_STRUCT:
-        value->bytes = *rest;
-        return take_fields(rest, depth + 1, NULL);
+        return skip_struct(bytes, at, depth);
     default:
-        return false;
+        return MALFORMED;
     }
 }
 /* NOLINTEND(misc-no-recursion) */
 
+static bool take_value(struct reader *rest, struct thrift_value *value)
+{
+    if (is_integer(value->type))
+        return take_zigzag(rest, &value->number);
+    size_t start = 0, end = skip_value(*rest, 0, 0, value->type);
+    uint64_t number = 0;
+    if (value->type == THRIFT_I8)
+        number = reader_u8(*rest, 0);
+    else if (value->type == THRIFT_BINARY)
+        start = skip_integer(*rest, 0);
+    else if (value->type == THRIFT_LIST || value->type == THRIFT_SET)
+        start = skip_list_header(*rest, 0, &number);
+    value->number = (int64_t)number;
+    value->bytes = reader_range(*rest, start, end - start);
+    struct reader taken;
+    return take_bytes(rest, end, &taken);
+}
+
 bool thrift_take(struct reader *rest, struct thrift_struct *result)
 {
     *result = (struct thrift_struct){0};
-    return take_fields(rest, 0, result);
+    int64_t id = 0;
+    for (struct reader taken; take_bytes(rest, 1, &taken);) {
+        uint8_t header = reader_u8(taken, 0);
+        if (header == THRIFT_ABSENT)
+            return true;
+        id += header >> 4;
+        if ((!(header >> 4) && !take_zigzag(rest, &id)) || id < 0 || id > INT16_MAX)
+            return false;
+        struct thrift_value unwanted,
+            *value = id < THRIFT_ID_LIMIT ? &result->field[id] : &unwanted;
+        *value = (struct thrift_value){.type = header & 0xF};
+        if (!take_value(rest, value))
+            return false;
+    }
+    return false;
 }
 
 bool thrift_member(const struct thrift_struct *parent, unsigned id, struct thrift_struct *result)

@@ -112,10 +112,7 @@ static bool open_output(struct exporter *exporter, const struct export_settings 
     exporter->out = settings->output ? fopen(settings->output, "we") : stdout;
     if (!exporter->out)
         return fail(exporter, "create", settings->output);
-    /* The page cache takes large, aligned writes in fewer pieces. */
-    static char file_buffer[256 << 10];
-    if (settings->output)
-        setvbuf(exporter->out, file_buffer, _IOFBF, sizeof file_buffer);
+    setvbuf(exporter->out, NULL, _IONBF, 0); /* every format has a buffer of its own */
     exporter->writer = exporter->format->create(&(struct format_settings){
         .out = exporter->out,
         .reveal = query_result(query)->reveal,

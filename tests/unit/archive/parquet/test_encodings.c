@@ -1,5 +1,6 @@
 #include <criterion/criterion.h>
 
+#include "archive/parquet/column.h"
 #include "archive/parquet/packing.h"
 #include "archive/parquet/thrift.h"
 #include "base/memory.h"
@@ -126,6 +127,24 @@ Test(encodings, thrift_passes_over_what_it_does_not_know)
     cr_assert(thrift_take(&rest, &fields));
     cr_expect_eq(thrift_number(&fields, 2, 0), -3);
     cr_expect_eq(rest.size, 1);
+}
+
+Test(encodings, thrift_refuses_a_struct_that_is_cut_anywhere)
+{
+    /* Inside a member: a flag, a byte, a double, a text, lists of flags and of long integers, a
+     * map from texts to structs, and an integer with a far id. Then the text "ok". */
+    const struct reader whole = BYTES("\x1C\x11\x13\x7F\x17"
+                                      "12345678\x18\x02hi\x19\x21\x01\x02\x19\xF6\x01\x80\x80\x01"
+                                      "\x1B\x01\x8C\x01k\x15\x02\0\x05\xC8\x01\x04\0\x18\x02ok\0");
+    struct thrift_struct fields, member;
+    struct reader rest = whole;
+    cr_assert(thrift_take(&rest, &fields) && !rest.size && thrift_member(&fields, 1, &member));
+    cr_expect(parquet_text_is(thrift_get(&fields, 2, THRIFT_BINARY).bytes, "ok"));
+    cr_expect_eq(thrift_number(&member, 2, 0), 0x7F);
+    cr_expect_eq(thrift_get(&member, 6, THRIFT_LIST).number, 1);
+    cr_expect_eq(thrift_get(&member, 6, THRIFT_LIST).bytes.size, 3);
+    for (size_t size = 0; size < whole.size; size++)
+        cr_expect_not(thrift_take(&(struct reader){whole.bytes, size}, &fields), "%zu", size);
 }
 
 Test(encodings, thrift_refuses_endless_nesting_and_lists)
