@@ -15,3 +15,14 @@ static inline void fetch_all_soon(const void *start, size_t size)
     for (size_t at = 0; at < size; at += CACHE_LINE)
         fetch_soon((const char *)start + at);
 }
+
+/* The same for memory that another core had last, and must give up. */
+static inline void fetch_to_write(const void *address)
+{
+#ifdef __x86_64__
+    /* The builtin gives this only where the build assumes a newer CPU; older ones pass over it. */
+    __asm__ volatile("prefetchw (%0)" : : "r"(address));
+#else
+    __builtin_prefetch(address, 1);
+#endif
+}

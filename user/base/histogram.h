@@ -8,6 +8,7 @@
 #include <stdint.h>
 
 #include "base/error.h"
+#include "base/fetch.h"
 
 #define HISTOGRAM_SUB_BITS 7
 #define HISTOGRAM_BUCKETS ((64 - HISTOGRAM_SUB_BITS) << HISTOGRAM_SUB_BITS)
@@ -37,7 +38,14 @@ static inline unsigned histogram_bucket_of(uint64_t value)
     return (shift << HISTOGRAM_SUB_BITS) + (unsigned)(value >> shift);
 }
 
-static inline void histogram_add(struct histogram *histogram, uint64_t value)
+/* A hint, some time before that value is added. */
+static inline void histogram_expect(const struct histogram *histogram, uint64_t value)
+{
+    fetch_soon(&histogram->bucket[histogram_bucket_of(histogram_capped(value))]);
+}
+
+/* All of histogram_add() but the count in the bucket, which it returns. */
+static inline uint64_t *histogram_note(struct histogram *histogram, uint64_t value)
 {
     value = histogram_capped(value);
     if (histogram->count++ == 0 || value < histogram->min)
@@ -45,7 +53,12 @@ static inline void histogram_add(struct histogram *histogram, uint64_t value)
     if (value > histogram->max)
         histogram->max = value;
     histogram->sum = histogram_capped(histogram->sum + value);
-    histogram->bucket[histogram_bucket_of(value)]++;
+    return &histogram->bucket[histogram_bucket_of(value)];
+}
+
+static inline void histogram_add(struct histogram *histogram, uint64_t value)
+{
+    ++*histogram_note(histogram, value);
 }
 
 /* The least value of a bucket. */

@@ -53,7 +53,6 @@ struct study {
     size_t second_source_from;
     struct study_section sections[STUDY_SECTIONS_MOST + 1];
     uint64_t fields; /* that it reads, a STUDY_FIELD() for each */
-    bool is_light;   /* its take() costs little more than to fetch the ops from another core */
 
     /* NULL when memory is refused. */
     void *(*create)(const struct study_context *context);
@@ -61,8 +60,8 @@ struct study {
 
     /* Ops come in the order in which they ended, so their times are only roughly in order, and
      * can leap. Use no end_ns, which a trace does not keep; no result may depend on how the ops
-     * are split into calls, or on a table's seed. An orphan is no request. Studies take ops side by
-     * side in threads, so touch nothing shared here, not even the context's names. */
+     * are split into calls, or on a table's seed. An orphan is no request. Heavy work goes
+     * through a relay, whose taker may touch nothing shared, not even the context's names. */
     void (*take)(void *state, const struct op *ops, size_t count);
 
     /* Optional: takes a window dump instead, when the inputs have no ops. Without it, the report

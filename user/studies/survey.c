@@ -54,7 +54,8 @@ static bool take_ops(void *self, const struct origin *origin, const struct op *o
     seen_take(&survey->context.seen, ops, count);
     if (survey->inquiry)
         inquiry_take_ops(survey->inquiry, ops, count);
-    crew_take(survey->crew, ops, count);
+    for (size_t i = 0; i < survey->study_count; i++)
+        survey->studies[i]->take(survey->states[i], ops, count);
     return true;
 }
 
@@ -94,19 +95,15 @@ static bool create_states(struct survey *survey, const struct query *query,
                    (!survey->prepare || survey->prepare(survey, query_result(query), filter));
     for (size_t i = 0; created && i < survey->study_count; i++)
         created = (survey->states[i] = survey->studies[i]->create(&survey->context)) != NULL;
-    if (created)
-        survey->crew = crew_create(survey->studies, survey->states, survey->study_count);
-    if (!survey->crew)
+    if (!created)
         log_error("out of memory; lower --max-memory");
-    return survey->crew != NULL;
+    return created;
 }
 
 static bool read_inputs(struct survey *survey, struct query *query, const struct filter *filter)
 {
     const struct query_result *result = query_result(query);
     query_run(query);
-    crew_finish(survey->crew);
-    survey->crew = NULL;
     survey->failed = result->failed;
     survey->stopped = result->stopped;
     survey->context.health = result->health;

@@ -2,10 +2,10 @@
 #pragma once
 
 #include "query/query.h"
-#include "studies/crew.h"
 #include "studies/inquiry.h"
+#include "studies/study.h"
 
-#define SURVEY_STUDIES_MOST CREW_STUDIES_MOST
+#define SURVEY_STUDIES_MOST 16
 
 struct survey {
     /* The caller's. */
@@ -21,7 +21,6 @@ struct survey {
 
     struct inquiry *inquiry; /* with `diagnoses` */
     void *states[SURVEY_STUDIES_MOST];
-    struct crew *crew; /* while ops are read */
     uint64_t op_count;
     bool only_diagnoses; /* the studies took nothing */
     bool failed;         /* an input was not read to its end; what was read is there */

@@ -124,7 +124,6 @@ const struct study study_disk = {
                  [SECTION_CACHE] = {"cache", "The server's cache", TOPIC_CACHES}},
     .fields = STUDY_FIELD(OP_OUTCOME) | STUDY_FIELD(OP_SHARE_TYPE) | STUDY_FIELD(OP_WAITS) |
               STUDY_FIELD(OP_PROTO) | STUDY_FIELD(OP_STATUS) | STUDY_FIELD(OP_ERROR) | CACHE_FIELDS,
-    .is_light = true,
     .create = create,
     .destroy = destroy,
     .take = take,

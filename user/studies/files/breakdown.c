@@ -10,11 +10,14 @@
 #define MEMORY_PART 32
 #define COLUMNS_MOST 8
 
-bool key_counts_init(struct keyed *keys, size_t max_memory)
+bool key_counts_init(struct files_study *study, size_t max_memory)
 {
     /* A file's note has 16 bits for the number. */
     size_t most = (UINT16_MAX - KEYED_FIRST) * sizeof(struct key_counts);
-    return keyed_init(keys, sizeof(struct key_counts), MIN(max_memory / MEMORY_PART, most));
+    bool made =
+        keyed_init(&study->keys, sizeof(struct key_counts), MIN(max_memory / MEMORY_PART, most));
+    study->key_counts = (struct key_counts *)study->keys.entries;
+    return made;
 }
 
 uint32_t key_counts_label(void *context, const struct op *op)

@@ -16,7 +16,7 @@ enum {
 
 static uint64_t *key_at(const struct files_study *study, uint32_t label)
 {
-    return ((struct key_counts *)keyed_entry(&study->keys, label))->of;
+    return study->key_counts[label].of;
 }
 
 static void on_expect(void *context, const struct tracked_file *file, const struct file_step *open)
@@ -118,6 +118,7 @@ static void *create(const struct study_context *context)
                         (struct access_sink){
                             .context = study,
                             .note_size = sizeof(struct file_note),
+                            .in_thread = true,
                             .label = context->by == BY_NOTHING ? NULL : key_counts_label,
                             .expect = on_expect,
                             .open = on_open,
@@ -135,7 +136,7 @@ static void *create(const struct study_context *context)
         records_init(&study->sessions, memory / BYTES_PER_SESSION, sizeof(struct signature)) &&
         records_init(&study->hours, HOURS_MOST, sizeof(struct hour_totals)) &&
         records_init(&study->lifetimes.cohorts, MINUTES_MOST, sizeof(struct cohort)) &&
-        runs_init(&study->runs, memory) && key_counts_init(&study->keys, memory))
+        runs_init(&study->runs, memory) && key_counts_init(study, memory))
         return study;
     destroy(study);
     return NULL;
@@ -155,6 +156,10 @@ static void finish(void *state, struct document *document)
     study->gaps = accesses_finish(study->accesses);
     miss_ratio_finish(&study->miss_ratio, study->gaps);
     blaze_finish(&study->blaze, study->gaps);
+    due_counts_settle(&study->runs.due);
+    due_counts_settle(&study->sizes.due);
+    due_counts_settle(&study->spacing.due);
+    due_counts_settle(&study->reopens.due);
     size_counts_sum(&study->runs.all, study->runs.modes);
     size_counts_sum(&study->sizes.all, study->sizes.modes);
     key_counts_finish(study);

@@ -12,7 +12,7 @@ const char *const mode_names[MODE_KINDS] = {"no I/O", "read-only", "write-only",
 bool records_init(struct records *records, size_t limit, size_t size)
 {
     records->size = size;
-    records->memory = memory_reserve(limit * size);
+    records->memory = memory_reserve_dense(limit * size);
     return key_set_init(&records->keys, limit) && records->memory;
 }
 
@@ -22,20 +22,21 @@ void records_free(struct records *records)
     key_set_free(&records->keys);
 }
 
-static void weigh(struct histogram *histogram, uint64_t value, uint64_t weight)
+static void weigh(struct due_counts *due, struct histogram *histogram, uint64_t value,
+                  uint64_t weight)
 {
     if (!weight || weight > HISTOGRAM_MAX - histogram->count)
         return;
-    histogram_add(histogram, value);
+    due_counts_put(due, (struct due_count){histogram_note(histogram, value), weight});
     histogram->count += weight - 1;
-    histogram->bucket[histogram_bucket_of(histogram_capped(value))] += weight - 1;
 }
 
-void size_counts_add(struct size_counts *counts, uint64_t size, uint64_t times, uint64_t bytes)
+void size_counts_add(struct due_counts *due, struct size_counts *counts, uint64_t size,
+                     uint64_t times, uint64_t bytes)
 {
-    weigh(&counts->plain, size, times);
+    weigh(due, &counts->plain, size, times);
     counts->plain.sum = histogram_capped(counts->plain.sum + size * (times - 1));
-    weigh(&counts->by_bytes, size, bytes);
+    weigh(due, &counts->by_bytes, size, bytes);
 }
 
 void size_counts_sum(struct size_counts *all, const struct size_counts modes[MODE_UNKNOWN + 1])

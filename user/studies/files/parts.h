@@ -9,6 +9,7 @@
 #include "studies/miss_ratio/miss_ratio.h"
 #include "studies/notes.h"
 #include "studies/statistics/distribution.h"
+#include "studies/statistics/due_counts.h"
 #include "studies/statistics/figures.h"
 #include "studies/statistics/keyed.h"
 #include "studies/study.h"
@@ -158,6 +159,7 @@ struct size_counts {
 };
 
 struct runs {
+    struct due_counts due;
     struct size_counts all, modes[MODE_UNKNOWN + 1];
     struct pool waiting; /* the ended runs of open accesses, whose modes can still change */
     double cells[RUN_SEQUENTIALITY_BANDS][RUN_SIZE_BANDS];
@@ -166,6 +168,7 @@ struct runs {
 };
 
 struct file_sizes {
+    struct due_counts due;
     struct size_counts all, modes[MODE_UNKNOWN + 1];
     struct histogram durations;
     uint64_t opens, cut, brief;
@@ -184,12 +187,14 @@ struct lifetimes {
 };
 
 struct spacing {
+    struct due_counts due;
     struct histogram gaps[2][2]; /* by whether the earlier and the later I/O wrote */
     struct token_map marks;      /* of a file's sessions other than its latest */
     uint64_t brief, overflow;
 };
 
 struct reopens {
+    struct due_counts due;
     struct histogram opens, gaps;
     uint64_t count, real, concurrent, soon;
 };
@@ -227,7 +232,14 @@ struct hour_totals {
 struct files_study {
     const struct study_context *context;
     struct accesses *accesses;
-    struct access_gaps gaps;
+    struct key_counts *key_counts; /* the entries of `keys` */
+
+    /* The reader's thread writes these, */
+    _Alignas(CACHE_LINE) struct records hours; /* of hour_totals */
+    struct keyed keys;                         /* without --by, all is under KEYED_UNKNOWN */
+
+    /* and the tracker's thread all the rest. */
+    _Alignas(CACHE_LINE) struct access_gaps gaps;
     uint64_t inferred; /* of the opens */
     struct blaze blaze;
     struct miss_ratio miss_ratio;
@@ -241,8 +253,6 @@ struct files_study {
     struct records clients;  /* of client_totals */
     struct records types;    /* of file_type */
     struct records sessions; /* of signature */
-    struct records hours;    /* of hour_totals */
-    struct keyed keys;       /* of key_counts; without --by, all is under KEYED_UNKNOWN */
     struct keyed_rows key_rows;
 };
 
@@ -273,7 +283,7 @@ typedef void part_fill(const struct files_study *study, json_t *section, struct 
 part_fill patterns_fill, runs_fill, file_sizes_fill, lifetimes_fill, spacing_fill, reopens_fill,
     clients_fill, sharing_fill, signatures_fill, cycles_fill;
 
-bool key_counts_init(struct keyed *keys, size_t max_memory);
+bool key_counts_init(struct files_study *study, size_t max_memory);
 uint32_t key_counts_label(void *context, const struct op *op);
 void key_counts_finish(struct files_study *study);
 
@@ -294,7 +304,8 @@ void show_breakdown(const struct files_study *study, json_t *section, const char
                     const struct key_column *columns, size_t count);
 
 /* Counts a size `times` times, with so many bytes in all. `by_bytes` has no mean. */
-void size_counts_add(struct size_counts *counts, uint64_t size, uint64_t times, uint64_t bytes);
+void size_counts_add(struct due_counts *due, struct size_counts *counts, uint64_t size,
+                     uint64_t times, uint64_t bytes);
 void size_counts_sum(struct size_counts *all, const struct size_counts modes[MODE_UNKNOWN + 1]);
 
 /* The values below the bucket that holds `limit`. */

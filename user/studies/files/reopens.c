@@ -20,7 +20,7 @@ void reopens_open(struct reopens *reopens, const struct access *access, uint64_t
         reopens->concurrent++;
         key[KEY_CONCURRENT_REOPENS]++;
     } else if (file->closed_ns && access->open_ns >= file->closed_ns) {
-        histogram_add(&reopens->gaps, access->open_ns - file->closed_ns);
+        due_counts_add(&reopens->due, &reopens->gaps, access->open_ns - file->closed_ns);
         reopens->soon += access->open_ns - file->closed_ns < SOON_NS;
     }
 }

@@ -45,7 +45,7 @@ static uint64_t settle(struct runs *runs, const struct access *access, enum mode
     uint64_t count = 0;
     while (access->note) {
         struct waiting_runs *ended = waiting_at(runs, access->note);
-        size_counts_add(&runs->modes[mode], ended->bytes, ended->count,
+        size_counts_add(&runs->due, &runs->modes[mode], ended->bytes, ended->count,
                         ended->bytes * ended->count);
         count += ended->count;
         set_latest(access, ended->earlier);
@@ -78,7 +78,7 @@ void runs_ended(struct runs *runs, const struct access *access, uint64_t bytes, 
         return;
     uint64_t count = settle(runs, access, mode) + 1;
     runs->overflow += mode == MODE_UNKNOWN ? count : 0;
-    size_counts_add(&runs->modes[mode], bytes, 1, bytes);
+    size_counts_add(&runs->due, &runs->modes[mode], bytes, 1, bytes);
 }
 
 void runs_finished(struct runs *runs, const struct access *access, uint64_t *key)
@@ -92,7 +92,7 @@ void runs_finished(struct runs *runs, const struct access *access, uint64_t *key
         runs->cut++;
         return;
     }
-    size_counts_add(&runs->modes[mode], access->run_bytes, 1, access->run_bytes);
+    size_counts_add(&runs->due, &runs->modes[mode], access->run_bytes, 1, access->run_bytes);
     runs->ios += access->reads + access->writes;
     runs->bytes[mode] += bytes;
     runs->sequential_bytes[mode] += access->sequential_bytes;

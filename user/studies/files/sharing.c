@@ -112,7 +112,8 @@ struct mean {
 /* Sorting brings each file's counts together, and into rising order. */
 static void find_ginis(const struct token_map *pairs, struct mean ginis[SHARER_BANDS])
 {
-    uint64_t *values = calloc(2 * pairs->count + 1, sizeof *values);
+    size_t bytes = (2 * pairs->count + 1) * sizeof(uint64_t);
+    uint64_t *values = memory_reserve_dense(bytes);
     if (!values)
         return;
     size_t count = 0;
@@ -131,7 +132,7 @@ static void find_ginis(const struct token_map *pairs, struct mean ginis[SHARER_B
         mean->sum += gini_of(values + first, end - first);
         mean->count++;
     }
-    free(values);
+    memory_release(values, bytes);
 }
 
 static uint64_t files_in(const struct sharing *sharing, size_t band)

@@ -11,7 +11,7 @@ void file_sizes_finished(struct file_sizes *sizes, const struct access *access, 
     sizes->opens++;
     key[KEY_OPENS]++;
     if (access->open_size != SIZE_UNKNOWN) {
-        size_counts_add(&sizes->modes[access_mode(access)], access->open_size, 1,
+        size_counts_add(&sizes->due, &sizes->modes[access_mode(access)], access->open_size, 1,
                         access_bytes(access));
         key[KEY_SIZED]++;
         key[KEY_SIZES] = histogram_capped(key[KEY_SIZES] + histogram_capped(access->open_size));
@@ -21,7 +21,7 @@ void file_sizes_finished(struct file_sizes *sizes, const struct access *access, 
         sizes->cut++;
         return;
     }
-    histogram_add(&sizes->durations, access->duration_ns);
+    due_counts_add(&sizes->due, &sizes->durations, access->duration_ns);
     sizes->brief += access->duration_ns < BRIEF_NS;
     key[KEY_CLOSED]++;
     key[KEY_BRIEF_OPENS] += access->duration_ns < BRIEF_NS;

@@ -44,7 +44,8 @@ void spacing_io(struct spacing *spacing, const struct tracked_file *file,
         change_session(spacing, file, io->session);
     uint64_t previous_ns = note->io_mark / 2;
     if (note->io_mark && io->time_ns >= previous_ns) {
-        histogram_add(&spacing->gaps[note->io_mark % 2][io->writes], io->time_ns - previous_ns);
+        due_counts_add(&spacing->due, &spacing->gaps[note->io_mark % 2][io->writes],
+                       io->time_ns - previous_ns);
         spacing->brief += io->time_ns - previous_ns < SHORT_NS;
         key[KEY_INTERVALS]++;
         key[KEY_SHORT_INTERVALS] += io->time_ns - previous_ns < SHORT_NS;

@@ -3,7 +3,6 @@
 #include <math.h>
 #include <sys/param.h>
 
-#define USES_AT_ONCE 32
 #define DEVIATIONS_BY_CHANCE 4
 
 void lru_curve_init(struct lru_curve *curve, uint32_t exact_slots, uint32_t sample_slots)
@@ -12,16 +11,10 @@ void lru_curve_init(struct lru_curve *curve, uint32_t exact_slots, uint32_t samp
         curve->tiers[tier].slots_most = tier ? sample_slots : exact_slots;
 }
 
-void lru_curve_free(struct lru_curve *curve)
-{
-    for (unsigned tier = 0; tier < TIERS; tier++)
-        lru_stack_free(&curve->tiers[tier]);
-}
-
 static void take(struct lru_curve *curve, struct stack_room *room, const struct block_use *uses,
                  size_t count)
 {
-    struct block_use sample[USES_AT_ONCE];
+    struct block_use sample[STACK_USES_MOST];
     for (unsigned tier = 0; tier < TIERS && count; tier++) {
         lru_stack_use(&curve->tiers[tier], room, uses, count, tier * TIER_BITS);
         count = uses_sample(sample, uses, count, TIER_BITS);
@@ -32,8 +25,8 @@ static void take(struct lru_curve *curve, struct stack_room *room, const struct 
 void lru_curve_use(struct lru_curve *curve, struct stack_room *room, const struct block_use *uses,
                    size_t count)
 {
-    for (size_t at = 0; at < count; at += USES_AT_ONCE)
-        take(curve, room, uses + at, MIN(count - at, USES_AT_ONCE));
+    for (size_t at = 0; at < count; at += STACK_USES_MOST)
+        take(curve, room, uses + at, MIN(count - at, STACK_USES_MOST));
 }
 
 static unsigned tier_for(const struct lru_curve *curve, unsigned size)

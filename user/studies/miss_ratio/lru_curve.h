@@ -17,7 +17,6 @@ struct lru_curve {
 
 /* For a zeroed curve. The limits are those of the first tier, and of each other one. */
 void lru_curve_init(struct lru_curve *curve, uint32_t exact_slots, uint32_t sample_slots);
-void lru_curve_free(struct lru_curve *curve);
 
 void lru_curve_use(struct lru_curve *curve, struct stack_room *room, const struct block_use *uses,
                    size_t count);

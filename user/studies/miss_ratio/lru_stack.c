@@ -1,6 +1,5 @@
 #include "studies/miss_ratio/lru_stack.h"
 
-#include <stdlib.h>
 #include <string.h>
 #include <sys/param.h>
 
@@ -64,18 +63,34 @@ static inline void weigh(const struct lru_stack *stack, uint32_t slot, int chang
     weights_of(stack)[slot] += (uint8_t)change;
 }
 
-static uint32_t blocks_above(const struct lru_stack *stack, uint32_t slot)
+static unsigned least_size_for(uint64_t blocks)
+{
+    unsigned bits = 64 - (unsigned)__builtin_clzll((blocks - 1) | (cache_blocks(0) - 1));
+    return bits - CACHE_LEAST_BITS;
+}
+
+/* The least cache that holds what lies above the slot, and `near` blocks more. Deep in the stack,
+ * the sums of pages or rows mostly settle that. */
+static unsigned size_to_reach(const struct lru_stack *stack, uint32_t slot, uint64_t near,
+                              unsigned scale)
 {
     const uint8_t *weights = weights_of(stack);
     const uint32_t *rows = rows_of(stack), *pages = pages_of(stack);
-    uint32_t top = stack->used - 1, sum = 0;
-    for (uint32_t at = MIN(top, slot | (ROW_SLOTS - 1)); at > slot; at--)
-        sum += weights[at];
-    for (uint32_t at = MIN(top, slot | (PAGE_SLOTS - 1)) / ROW_SLOTS; at > slot / ROW_SLOTS; at--)
-        sum += rows[at];
+    uint32_t top = stack->used - 1;
+    uint64_t sum = near;
     for (uint32_t at = top / PAGE_SLOTS; at > slot / PAGE_SLOTS; at--)
         sum += pages[at];
-    return sum;
+    unsigned most = least_size_for((sum + pages[slot / PAGE_SLOTS]) << scale);
+    if (least_size_for(sum << scale) == most)
+        return most;
+    for (uint32_t at = MIN(top, slot | (PAGE_SLOTS - 1)) / ROW_SLOTS; at > slot / ROW_SLOTS; at--)
+        sum += rows[at];
+    most = least_size_for((sum + rows[slot / ROW_SLOTS]) << scale);
+    if (least_size_for(sum << scale) == most)
+        return most;
+    for (uint32_t at = MIN(top, slot | (ROW_SLOTS - 1)); at > slot; at--)
+        sum += weights[at];
+    return least_size_for(sum << scale);
 }
 
 static inline void push(struct lru_stack *stack, const struct stack_room *room, struct piece piece,
@@ -88,17 +103,48 @@ static inline void push(struct lru_stack *stack, const struct stack_room *room, 
     *bucket = ++stack->used;
 }
 
-/* The pieces lie behind the index. Look-ups in a large stack are bound by the TLB. */
-static uint32_t *allocate(size_t slots)
+/* The pieces lie behind the index. */
+static size_t stack_bytes(size_t slots)
 {
-    size_t size = index_bytes(slots) + slots * sizeof(struct piece);
-    if (size < HUGE_PAGE)
-        return malloc(size);
-    size = roundup(size, HUGE_PAGE);
-    uint32_t *memory = aligned_alloc(HUGE_PAGE, size);
-    if (memory)
-        memory_prefer_huge_pages(memory, size);
-    return memory;
+    return roundup(index_bytes(slots) + slots * sizeof(struct piece), CACHE_LINE);
+}
+
+/* All that a stack has outgrown is less than it is now, and the least size wastes the most. */
+bool stack_room_init(struct stack_room *room, size_t stacks, size_t slots, size_t slots_reserved)
+{
+    *room = (struct stack_room){
+        .slots_left = slots,
+        .slots_reserved = slots_reserved,
+        .size = 2 * (stacks + slots / SLOTS_FIRST) * stack_bytes(SLOTS_FIRST),
+    };
+    memory_randomize(&room->multiplier, sizeof room->multiplier);
+    room->multiplier |= 1;
+    room->memory = memory_reserve_dense(room->size);
+    return room->memory != NULL;
+}
+
+void stack_room_free(struct stack_room *room)
+{
+    memory_release(room->memory, room->size);
+}
+
+static void *allocate(struct stack_room *room, uint32_t slots)
+{
+    void **outgrown = &room->outgrown[__builtin_ctz(slots)];
+    void *block = *outgrown;
+    if (block) {
+        *outgrown = *(void **)block;
+        return block;
+    }
+    room->used += stack_bytes(slots);
+    return room->memory + room->used - stack_bytes(slots);
+}
+
+static void outgrow(struct stack_room *room, const struct lru_stack *stack)
+{
+    void **outgrown = &room->outgrown[__builtin_ctz(stack->slots)];
+    *(void **)stack->buckets = *outgrown;
+    *outgrown = stack->buckets;
 }
 
 static void grow(struct lru_stack *stack, struct stack_room *room, uint32_t live)
@@ -110,14 +156,12 @@ static void grow(struct lru_stack *stack, struct stack_room *room, uint32_t live
             return;
         room->slots_left -= stack->slots;
     }
-    uint32_t *buckets = allocate(slots);
-    room->refused |= !buckets;
-    if (!buckets)
-        return;
+    uint32_t *buckets = allocate(room, slots);
     struct piece *pieces = (struct piece *)((uint8_t *)buckets + index_bytes(slots));
-    if (live)
+    if (stack->slots) {
         memcpy(pieces, stack->pieces, live * sizeof *pieces);
-    free(stack->buckets);
+        outgrow(room, stack);
+    }
     stack->buckets = buckets;
     stack->pieces = pieces;
     stack->slots = slots;
@@ -133,8 +177,6 @@ static void make_room(struct lru_stack *stack, struct stack_room *room)
     }
     if (2 * live >= stack->slots)
         grow(stack, room, live);
-    if (!stack->slots)
-        return;
     uint32_t forgotten = live - MIN(live, stack->slots / 2);
     memset(stack->buckets, 0, index_bytes(stack->slots));
     stack->used = 0;
@@ -147,12 +189,6 @@ static void make_room(struct lru_stack *stack, struct stack_room *room)
     }
     if (forgotten && (!stack->reach || held < stack->reach))
         stack->reach = held;
-}
-
-static unsigned least_size_for(uint64_t blocks)
-{
-    unsigned bits = 64 - (unsigned)__builtin_clzll((blocks - 1) | (cache_blocks(0) - 1));
-    return bits - CACHE_LEAST_BITS;
 }
 
 /* Takes the wanted blocks out of the pieces that hold them, from the lowest, and returns how many.
@@ -185,7 +221,7 @@ static unsigned pull(struct lru_stack *stack, const struct stack_room *room, str
         if (reads && piece->version == wanted.version) {
             int near =
                 __builtin_popcount(piece->blocks >> low) + low - __builtin_ctz(wanted.blocks);
-            unsigned size = least_size_for((uint64_t)(blocks_above(stack, slot) + near) << scale);
+            unsigned size = size_to_reach(stack, slot, (uint64_t)near, scale);
             if (size < CACHE_SIZES)
                 stack->hits[size] += (unsigned)count;
         }
@@ -222,8 +258,6 @@ static void take(struct lru_stack *stack, struct stack_room *room, const struct 
                               .version = use->version};
         if (stack->used == stack->slots)
             make_room(stack, room);
-        if (!stack->slots)
-            break;
         stack->new_blocks += count - pull(stack, room, piece, !use->writes, scale);
         put_on_top(stack, room, piece, (int)count);
         block += count;
@@ -231,15 +265,28 @@ static void take(struct lru_stack *stack, struct stack_room *room, const struct 
     stack->read_blocks += use->writes ? 0 : blocks_in(use->run);
 }
 
+/* Each use's bucket, and then the first two pieces in it. Piece 0 stands in for none. */
+static void prefetch(const struct lru_stack *stack, const struct stack_room *room,
+                     const struct block_use *uses, size_t count)
+{
+    const uint32_t *links[STACK_USES_MOST];
+    for (size_t i = 0; i < count; i++)
+        fetch_soon(links[i] =
+                       bucket_of(stack, room, piece_key(uses[i].run.file, uses[i].run.first)));
+    for (int depth = 0; depth < 2; depth++) {
+        for (size_t i = 0; i < count; i++) {
+            const struct piece *piece = &stack->pieces[*links[i] - (*links[i] != 0)];
+            fetch_soon(piece);
+            fetch_soon(links[i] = &piece->next);
+        }
+    }
+}
+
 void lru_stack_use(struct lru_stack *stack, struct stack_room *room, const struct block_use *uses,
                    size_t count, unsigned scale)
 {
-    for (size_t i = 0; stack->slots && i < count; i++)
-        fetch_soon(bucket_of(stack, room, piece_key(uses[i].run.file, uses[i].run.first)));
-    for (size_t i = 0; stack->slots && i < count; i++) {
-        uint32_t latest = *bucket_of(stack, room, piece_key(uses[i].run.file, uses[i].run.first));
-        fetch_soon(&stack->pieces[latest - (latest != 0)]);
-    }
+    if (stack->slots)
+        prefetch(stack, room, uses, count);
     for (size_t i = 0; i < count; i++)
         take(stack, room, &uses[i], scale);
 }
@@ -250,9 +297,4 @@ uint64_t lru_stack_misses(const struct lru_stack *stack, unsigned size)
     for (unsigned smaller = 0; smaller <= size; smaller++)
         misses -= stack->hits[smaller];
     return misses;
-}
-
-void lru_stack_free(struct lru_stack *stack)
-{
-    free(stack->buckets);
 }

@@ -5,13 +5,22 @@
 
 #include "studies/miss_ratio/blocks.h"
 
-/* What stacks share. */
+#define STACK_DOUBLINGS 32
+#define STACK_USES_MOST 64
+
+/* What stacks share. It holds their memory too. */
 struct stack_room {
     size_t slots_left;
     size_t slots_reserved; /* the last ones, which only small stacks may take */
     uint64_t multiplier;   /* secret, against forced collisions */
-    bool refused;          /* memory was, so that the counts are void */
+    char *memory;
+    size_t size, used;
+    void *outgrown[STACK_DOUBLINGS]; /* a list for each size */
 };
+
+/* For up to `stacks`, which together may grow by `slots`. False when memory is refused. */
+bool stack_room_init(struct stack_room *room, size_t stacks, size_t slots, size_t slots_reserved);
+void stack_room_free(struct stack_room *room);
 
 /* It starts zeroed, with `slots_most` set. When it can grow no more, it forgets the deepest. */
 struct lru_stack {
@@ -25,10 +34,8 @@ struct lru_stack {
     uint64_t hits[CACHE_SIZES]; /* read blocks, by the least cache that had them */
 };
 
-void lru_stack_free(struct lru_stack *stack);
-
-/* Each block of the stack stands for 1 << scale. The memory of all uses is fetched first, so give a
- * few dozen at a time. */
+/* Each block of the stack stands for 1 << scale. The memory of all uses is fetched first, so give
+ * STACK_USES_MOST at a time. */
 void lru_stack_use(struct lru_stack *stack, struct stack_room *room, const struct block_use *uses,
                    size_t count, unsigned scale);
 

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "base/key_set.h"
+#include "base/relay.h"
 #include "report/document.h"
 #include "studies/miss_ratio/lru_curve.h"
 #include "studies/miss_ratio/s3fifo.h"
@@ -19,17 +20,19 @@ struct miss_ratio_note {
 };
 
 struct miss_ratio {
-    struct lru_curve server;
+    struct relay *relay; /* of the uses, to the simulations */
+    uint64_t reads, written_blocks;
+    uint64_t left_out; /* I/Os */
+
+    /* The relay's taker's. */
+    _Alignas(CACHE_LINE) struct lru_curve server;
     struct stack_room server_room, client_room;
     struct s3fifo s3fifo;
     struct key_set client_numbers;
     struct lru_curve *clients;
-    uint32_t *client_ends; /* in `by_client`; until they are sorted, each client's count */
-    struct block_use waiting[USES_WAITING], by_client[USES_WAITING];
-    uint32_t waiting_clients[USES_WAITING]; /* their numbers, or KEY_SET_ABSENT */
-    size_t waiting_count;
-    uint64_t reads, written_blocks;
-    uint64_t left_out, clients_overflow; /* I/Os */
+    uint32_t *client_ends; /* in `uses`; until they are sorted, each client's count */
+    struct block_use uses[USES_WAITING];
+    uint64_t clients_overflow; /* I/Os */
 };
 
 /* For a zeroed one. Free it after a failure too. */

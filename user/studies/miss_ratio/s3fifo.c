@@ -42,7 +42,7 @@ struct cache {
 bool s3fifo_init(struct s3fifo *s3fifo, size_t limit)
 {
     s3fifo->limit = limit;
-    s3fifo->requests = memory_reserve(limit * sizeof *s3fifo->requests);
+    s3fifo->requests = memory_reserve_dense(limit * sizeof *s3fifo->requests);
     return s3fifo->requests != NULL;
 }
 

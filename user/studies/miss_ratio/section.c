@@ -154,9 +154,7 @@ void miss_ratio_fill(struct miss_ratio *study, const struct seen *seen, json_t *
                      struct document *document)
 {
     char text[UNITS_TEXT_SIZE];
-    if (study->server_room.refused || study->client_room.refused) {
-        section_note(section, "no_memory", "The simulation ran out of memory; lower --max-memory.");
-    } else if (!study->reads) {
+    if (!study->reads) {
         section_note(section, "too_little_data", "No read of a file was seen to return data.");
     } else {
         struct curves curves = {0};

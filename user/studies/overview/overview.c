@@ -330,7 +330,6 @@ const struct study study_overview = {
               STUDY_FIELD(OP_RT_NS) | STUDY_FIELD(OP_WAITS) | STUDY_FIELD(OP_CLIENT) |
               /* NOLINTNEXTLINE(misc-redundant-expression): each part names all that it reads */
               STUDY_FIELD(OP_INFERRED) | UNKNOWN_FIELDS | BUSY_FILES_FIELDS,
-    .is_light = true,
     .create = create,
     .destroy = destroy,
     .take = take,

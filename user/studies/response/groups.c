@@ -3,6 +3,7 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "base/inlining.h"
 #include "base/memory.h"
 #include "op/commands.h"
 
@@ -54,6 +55,7 @@ struct rule {
     bool needs_open;
 };
 
+static bool has_rules; /* from their first use, which most commands never come to */
 static struct rule command_rules[COMMAND_LIMIT + 1];
 static struct rule subcommand_rules[SUBCOMMAND_LIMIT + 1];
 
@@ -76,7 +78,7 @@ static struct rule rule_for(const char *name, enum group otherwise)
     return rule;
 }
 
-__attribute__((constructor)) static void make_rules(void)
+static APART void make_rules(void)
 {
     static const enum group by_class[CLASS_COUNT] = {[CLASS_READ] = GROUP_READ,
                                                      [CLASS_WRITE] = GROUP_WRITE,
@@ -93,6 +95,7 @@ __attribute__((constructor)) static void make_rules(void)
     }
     for (unsigned i = 0; i < COUNT_OF(subcommand_rules); i++)
         subcommand_rules[i] = rule_for(subcommand_name(i), GROUP_COUNT);
+    has_rules = true;
 }
 
 /* Renames, links and deletions. SMB1 passes SMB2's classes through, from 1000 on. */
@@ -119,6 +122,8 @@ static bool changes_directory(uint64_t info_class)
 
 static struct rule rule_at(const struct rule *rules, uint64_t index, unsigned limit)
 {
+    if (!has_rules)
+        make_rules();
     return rules[index < limit ? index : limit];
 }
 

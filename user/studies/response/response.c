@@ -2,6 +2,7 @@
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/param.h>
 
 #include "base/json.h"
 #include "base/memory.h"
@@ -16,6 +17,7 @@
 #include "studies/statistics/distribution.h"
 
 #define NO_COMMAND COMMAND_LIMIT
+#define FETCHED_REQUESTS 64
 #define ROW_NAME_SIZE 64
 #define RESPONSES_FOR_A_FINDING 10
 
@@ -82,28 +84,48 @@ static void *create(const struct study_context *context)
     return NULL;
 }
 
-static void take_request(struct response *response, const struct op *op)
+struct request_rows {
+    const struct op *op;
+    enum group group;
+    struct timing *command;
+};
+
+static struct request_rows expect_request(struct response *response, const struct op *op)
 {
     enum group group = group_of(op);
     uint64_t command = op_get_or(op, OP_CMD, NO_COMMAND);
     enum part part = group == GROUP_WAITING ? PART_WAITING : PART_PLAIN;
     if (command == response->write_raw && op_is(op, OP_OUTCOME, OUTCOME_ONE_WAY))
         part = PART_RAW_DATA;
-    timing_add(&response->groups[group], op);
-    timing_add(&response->commands[part][command < NO_COMMAND ? command : NO_COMMAND], op);
+    struct request_rows rows = {op, group, &response->commands[part][MIN(command, NO_COMMAND)]};
+    histogram_expect(&response->groups[group].rt, op_get_or_zero(op, OP_RT_NS));
+    histogram_expect(&rows.command->rt, op_get_or_zero(op, OP_RT_NS));
+    return rows;
+}
+
+static void take_request(struct response *response, struct request_rows rows)
+{
+    const struct op *op = rows.op;
+    uint64_t command = op_get_or(op, OP_CMD, NO_COMMAND);
+    timing_add(&response->groups[rows.group], op);
+    timing_add(rows.command, op);
     if ((command == response->transaction2 || command == response->nt_transact) &&
         op_get_or(op, OP_SUBCMD, SUBCOMMAND_LIMIT) < SUBCOMMAND_LIMIT)
         timing_add(&response->subcommands[op->value[OP_SUBCMD]], op);
-    load_take(response->steps, op, group);
+    load_take(response->steps, op, rows.group);
 }
 
 static void take(void *state, const struct op *ops, size_t count)
 {
-    struct response *response = state;
-    for (const struct op *op = ops; op < ops + count; op++) {
-        uint64_t outcome = op_get_or(op, OP_OUTCOME, OUTCOME_ORPHAN);
-        if (outcome != OUTCOME_ORPHAN)
-            take_request(response, op);
+    for (const struct op *op = ops; op < ops + count;) {
+        struct request_rows requests[FETCHED_REQUESTS];
+        size_t found = 0;
+        for (; op < ops + count && found < FETCHED_REQUESTS; op++) {
+            if (op_get_or(op, OP_OUTCOME, OUTCOME_ORPHAN) != OUTCOME_ORPHAN)
+                requests[found++] = expect_request(state, op);
+        }
+        for (size_t i = 0; i < found; i++)
+            take_request(state, requests[i]);
     }
 }
 
@@ -381,7 +403,6 @@ const struct study study_response = {
     .sections = {[SECTION_TIMES] = {"response_times", "Response times by command", TOPIC_TIMES},
                  [SECTION_LOAD] = {"load", "Response time against load", TOPIC_TIMES}},
     .fields = GROUP_FIELDS | STUDY_FIELD(OP_OUTCOME) | LOAD_FIELDS | STUDY_FIELD(OP_PACKETS),
-    .is_light = true,
     .create = create,
     .destroy = destroy,
     .take = take,

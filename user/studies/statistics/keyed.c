@@ -14,7 +14,7 @@ bool keyed_init(struct keyed *keyed, size_t entry_size, size_t bytes)
 {
     bool has_keys = key_set_init(&keyed->keys, bytes / (entry_size + KEY_BYTES));
     keyed->entry_size = entry_size;
-    keyed->entries = memory_reserve(entry_bytes(keyed));
+    keyed->entries = memory_reserve_dense(entry_bytes(keyed));
     return has_keys && keyed->entries;
 }
 

@@ -6,6 +6,8 @@
 #include "base/key_set.h"
 #include "op/op.h"
 
+#define LOOKAHEAD_CACHED_KEYS 512 /* a set of so few stays in the cache */
+
 /* A set's entries, by their keys' numbers. */
 struct lookahead {
     const struct key_set *keys;
@@ -13,39 +15,30 @@ struct lookahead {
     size_t entry_size;
 };
 
-/* A smaller set stays in the cache. */
-static inline bool lookahead_pays(struct lookahead table)
+/* For `count` keys that lie `stride` bytes apart. */
+static inline void lookahead_keys(struct lookahead table, const uint64_t *first, size_t stride,
+                                  size_t count)
 {
-    return table.keys->count > 512;
-}
-
-/* First this for the whole batch, */
-static inline void lookahead_slot(struct lookahead table, uint64_t key)
-{
-    fetch_soon(&table.keys->slots[key_set_home(table.keys, key)]);
-}
-
-/* and then this. */
-static inline void lookahead_entry(struct lookahead table, uint64_t key)
-{
-    uint32_t slot = table.keys->slots[key_set_home(table.keys, key)];
-    size_t number = slot - (slot != 0);
-    fetch_soon(&table.keys->keys[number]);
-    if (!table.entries)
+    const struct key_set *set = table.keys;
+    if (set->count <= LOOKAHEAD_CACHED_KEYS)
         return;
-    const char *entry = (const char *)table.entries + number * table.entry_size;
-    fetch_soon(entry);
-    fetch_soon(entry + table.entry_size - 1);
+    for (size_t i = 0; i < count; i++)
+        fetch_soon(&set->slots[key_set_home(set, first[i * stride / sizeof *first])]);
+    for (size_t i = 0; i < count; i++) {
+        uint32_t slot = set->slots[key_set_home(set, first[i * stride / sizeof *first])];
+        size_t number = slot - (slot != 0);
+        fetch_soon(&set->keys[number]);
+        if (!table.entries)
+            continue;
+        const char *entry = (const char *)table.entries + number * table.entry_size;
+        fetch_soon(entry);
+        fetch_soon(entry + table.entry_size - 1);
+    }
 }
 
-/* Both, where the key is a field. */
+/* Where the field is null, whatever stands in its place will do. */
 static inline void lookahead_field(struct lookahead table, const struct op *ops, size_t count,
                                    enum op_field field)
 {
-    if (!lookahead_pays(table))
-        return;
-    for (size_t i = 0; i < count; i++)
-        lookahead_slot(table, op_get_or_zero(&ops[i], field));
-    for (size_t i = 0; i < count; i++)
-        lookahead_entry(table, op_get_or_zero(&ops[i], field));
+    lookahead_keys(table, &ops->value[field], sizeof *ops, count);
 }

@@ -16,7 +16,7 @@ struct ranking *ranking_create(size_t limit)
     struct ranking *ranking = calloc(1, sizeof *ranking);
     if (!ranking)
         return NULL;
-    ranking->entries = memory_reserve(limit * sizeof *ranking->entries);
+    ranking->entries = memory_reserve_dense(limit * sizeof *ranking->entries);
     if (key_set_init(&ranking->keys, limit) && ranking->entries)
         return ranking;
     ranking_destroy(ranking);

@@ -89,6 +89,7 @@ enum life_end {
 struct access_sink {
     void *context;
     size_t note_size;
+    bool in_thread; /* all calls but `label` may come from another one, until the finish */
 
     /* A number for the op, which comes back as the label of the access that it opens. */
     uint32_t (*label)(void *context, const struct op *op);

@@ -1,14 +1,16 @@
 #include "studies/tracking/accesses.h"
 
 #include <stdlib.h>
+#include <sys/param.h>
 
 #include "studies/tracking/inference.h"
 
 #define FETCHED_STEPS ((size_t)128)
+#define STEPS_A_TURN ((size_t)65536) /* in a thread */
 
 struct accesses {
     struct file_steps *steps;
-    size_t steps_taken;
+    struct relay *relay;
     struct open_table table;
     struct inference inference;
 };
@@ -52,18 +54,17 @@ static void change_file(struct open_table *table, const struct open *open,
 
 /* Fetches the chain from a path to the sink's tables for a batch of steps. Going link by link lets
  * the waits overlap, even those for the page tables, which hold a lone prefetch up. */
-static void prefetch(const struct accesses *accesses, const struct step_place *places)
+static void prefetch(const struct accesses *accesses, const struct file_step *steps,
+                     size_t step_count)
 {
     const struct file_table *table = &accesses->table.files;
     const struct access_sink *sink = &accesses->table.sink;
     const struct file_step *opens[FETCHED_STEPS];
     const struct tracked_file *files[FETCHED_STEPS];
     size_t count = 0;
-    for (size_t i = 0; i < FETCHED_STEPS; i++) {
-        fetch_soon(places[FETCHED_STEPS + i].step);
-        fetch_soon(&places[FETCHED_STEPS + i].step->tree);
-        opens[count] = places[i].step;
-        count += (places[i].step->deeds & DEED_OPEN) != 0;
+    for (size_t i = 0; i < step_count; i++) {
+        opens[count] = &steps[i];
+        count += (steps[i].deeds & DEED_OPEN) != 0;
     }
     for (size_t i = 0; i < count; i++)
         token_map_prefetch(&table->names, token_pair(opens[i]->server, opens[i]->path));
@@ -113,13 +114,9 @@ static void take_close(struct accesses *accesses, struct open *open, const struc
     open_table_end(&accesses->table, open, ACCESS_CLOSED, step->time_ns);
 }
 
-static void take_step(void *context, const struct step_place *places, size_t count)
+static void take_step(struct accesses *accesses, const struct file_step *step)
 {
-    struct accesses *accesses = context;
     struct open_table *table = &accesses->table;
-    const struct file_step *step = places->step;
-    if (accesses->steps_taken++ % FETCHED_STEPS == 0 && count >= 2 * FETCHED_STEPS)
-        prefetch(accesses, places);
     if (open_table_oldest(table, true))
         inference_expire(&accesses->inference, step->time_ns);
     if (step->deeds & DEED_RESPELL && !file_table_find(&table->files, step->server, step->path))
@@ -150,14 +147,32 @@ static void take_step(void *context, const struct step_place *places, size_t cou
         open_table_leave(table, step);
 }
 
+static void take_steps(void *accesses, void *records, size_t count)
+{
+    const struct file_step *steps = records;
+    for (size_t i = 0; i < count; i++) {
+        if (i % FETCHED_STEPS == 0)
+            prefetch(accesses, steps + i, MIN(count - i, FETCHED_STEPS));
+        fetch_all_soon(steps + MIN(i + FETCHED_STEPS, count - 1), sizeof *steps);
+        take_step(accesses, &steps[i]);
+    }
+}
+
 struct accesses *accesses_create(size_t max_memory, struct inference_settings settings,
                                  struct access_sink sink)
 {
     struct accesses *accesses = calloc(1, sizeof *accesses);
     if (!accesses)
         return NULL;
-    accesses->steps =
-        file_steps_create(take_step, accesses, (struct step_labeller){sink.label, sink.context});
+    accesses->relay = relay_create(
+        (struct relay_settings){.record_size = sizeof(struct file_step),
+                                .batch_records = sink.in_thread ? STEPS_A_TURN : FETCHED_STEPS,
+                                .in_thread = sink.in_thread,
+                                .take = take_steps,
+                                .context = accesses});
+    if (accesses->relay)
+        accesses->steps =
+            file_steps_create(accesses->relay, (struct step_labeller){sink.label, sink.context});
     if (accesses->steps && open_table_init(&accesses->table, max_memory, sink) &&
         inference_init(&accesses->inference, &accesses->table, max_memory, settings))
         return accesses;
@@ -169,6 +184,7 @@ void accesses_destroy(struct accesses *accesses)
 {
     if (!accesses)
         return;
+    relay_destroy(accesses->relay);
     file_steps_destroy(accesses->steps);
     inference_free(&accesses->inference);
     open_table_free(&accesses->table);
@@ -184,6 +200,7 @@ struct access_gaps accesses_finish(struct accesses *accesses)
 {
     struct open_table *table = &accesses->table;
     file_steps_flush(accesses->steps);
+    relay_finish(accesses->relay);
     for (struct open *open; (open = open_table_oldest(table, true));)
         open_table_end_inferred(table, open);
     for (struct open *open; (open = open_table_oldest(table, false));)

@@ -7,6 +7,7 @@
 #include "op/commands.h"
 #include "studies/tracking/checks.h"
 
+#define FETCH_AHEAD 16
 #define SEARCH_STRIDE 32
 #define TIES_SEARCHED 128
 /* An op that ended this long before the latest request starts another input. */
@@ -36,9 +37,13 @@ static const struct {
     {"RMDIR", NFS, DEED_FOLDER},
 };
 
+struct step_place {
+    uint64_t time_ns;
+    struct file_step *step;
+};
+
 struct file_steps {
-    step_taker *take;
-    void *context;
+    struct relay *out;
     struct step_labeller labeller;
     size_t first, end; /* of the places in use */
     size_t spare_count;
@@ -51,17 +56,16 @@ struct file_steps {
     struct file_step store[STEPS_HELD];
 };
 
-struct file_steps *file_steps_create(step_taker *take, void *context, struct step_labeller labeller)
+struct file_steps *file_steps_create(struct relay *out, struct step_labeller labeller)
 {
-    struct file_steps *steps = memory_reserve(sizeof *steps);
+    struct file_steps *steps = memory_reserve_dense(sizeof *steps);
     if (!steps)
         return NULL;
     if (!checks_init(&steps->checks, steps->store, STEPS_HELD)) {
         file_steps_destroy(steps);
         return NULL;
     }
-    steps->take = take;
-    steps->context = context;
+    steps->out = out;
     steps->labeller = labeller;
     for (size_t i = STEPS_HELD; i--;)
         steps->spares[steps->spare_count++] = &steps->store[i];
@@ -233,7 +237,9 @@ static void describe(struct file_step *step, const struct op *op, uint32_t deeds
 static void take_first(struct file_steps *steps)
 {
     const struct step_place *place = &steps->places[steps->first];
-    steps->take(steps->context, place, steps->end - steps->first);
+    if (steps->end - steps->first > FETCH_AHEAD)
+        fetch_all_soon(place[FETCH_AHEAD].step, sizeof *place->step);
+    *(struct file_step *)relay_add(steps->out) = *place->step;
     if (place->step->deeds & DEED_CHECK)
         checks_release(&steps->checks, place->step);
     steps->taken_ns = place->time_ns;

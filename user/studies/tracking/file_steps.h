@@ -3,19 +3,12 @@
 
 #include <stddef.h>
 
+#include "base/relay.h"
 #include "op/op.h"
 #include "studies/tracking/step.h"
 
 /* An op regains its place unless more steps than this overtook it. */
 #define STEPS_HELD 16384
-
-struct step_place {
-    uint64_t time_ns;
-    struct file_step *step;
-};
-
-/* Takes places[0]. The other `count - 1` are the likely next ones, for prefetching. */
-typedef void step_taker(void *context, const struct step_place *places, size_t count);
 
 /* What the user of the steps wants to know again of an op. */
 struct step_labeller {
@@ -25,9 +18,8 @@ struct step_labeller {
 
 struct file_steps;
 
-/* NULL when memory is refused. */
-struct file_steps *file_steps_create(step_taker *take, void *context,
-                                     struct step_labeller labeller);
+/* Adds each step to `out`, in its turn. NULL when memory is refused. */
+struct file_steps *file_steps_create(struct relay *out, struct step_labeller labeller);
 void file_steps_destroy(struct file_steps *steps);
 
 /* Passes over pipes, printers, orphans, what failed, and folders but for DEED_FOLDER. */

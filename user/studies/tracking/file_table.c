@@ -1,7 +1,6 @@
 #include "studies/tracking/file_table.h"
 
 #include <string.h>
-#include <sys/mman.h>
 
 /* The most that a name takes in its map. */
 #define NAME_BYTES (4 * sizeof(struct token_entry))
@@ -14,7 +13,7 @@ bool file_table_init(struct file_table *table, size_t bytes, const struct access
     table->sink = sink;
     if (!token_map_init(&table->names, limit) || !pool_init(&table->pool, limit * size, size))
         return false;
-    madvise(table->pool.memory, table->pool.size, MADV_HUGEPAGE);
+    memory_prefer_huge_pages(table->pool.memory, table->pool.size);
     return true;
 }
 

@@ -1,17 +1,12 @@
 #include "studies/tracking/token_map.h"
 
-#include <sys/mman.h>
-
 #include "base/memory.h"
 
 #define FIRST_BITS 10
 
 static struct token_entry *reserve_slots(size_t count)
 {
-    struct token_entry *slots = memory_reserve(count * sizeof *slots);
-    if (slots) /* random look-ups in a large map are bound by the TLB */
-        madvise(slots, count * sizeof *slots, MADV_HUGEPAGE);
-    return slots;
+    return memory_reserve_huge(count * sizeof(struct token_entry));
 }
 
 bool token_map_init(struct token_map *map, size_t limit)

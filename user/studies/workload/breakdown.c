@@ -9,21 +9,18 @@
 
 #define COLUMNS_MOST 12
 #define KEYS_MEMORY_PART 8
-#define SKETCHES_MEMORY_PART 8
 #define KEYS_MEMORY_MOST (1024 * MEGABYTE) /* so that an arrival holds every number */
 
 bool breakdown_init(struct breakdown *by, size_t max_memory)
 {
     size_t bytes = max_memory / KEYS_MEMORY_PART;
     return keyed_init(&by->keyed, sizeof(struct part),
-                      bytes < KEYS_MEMORY_MOST ? bytes : KEYS_MEMORY_MOST) &&
-           sketch_pool_init(&by->pool, max_memory / SKETCHES_MEMORY_PART);
+                      bytes < KEYS_MEMORY_MOST ? bytes : KEYS_MEMORY_MOST);
 }
 
 void breakdown_free(struct breakdown *by)
 {
     keyed_free(&by->keyed);
-    sketch_pool_free(&by->pool);
 }
 
 static void merge_part(void *into, const void *from)

@@ -10,11 +10,7 @@
 bool sketch_pool_init(struct sketch_pool *pool, size_t bytes)
 {
     pool->limit = bytes / sizeof *pool->blocks;
-    pool->blocks = memory_reserve(pool->limit * sizeof *pool->blocks);
-    /* A few sketches are not worth a huge page. */
-    if (pool->blocks && bytes > 2 * HUGE_PAGE)
-        memory_prefer_huge_pages((char *)pool->blocks + HUGE_PAGE,
-                                 pool->limit * sizeof *pool->blocks - HUGE_PAGE);
+    pool->blocks = memory_reserve_dense(pool->limit * sizeof *pool->blocks);
     return pool->blocks != NULL;
 }
 

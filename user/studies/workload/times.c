@@ -11,6 +11,7 @@
 #define FETCH_AHEAD 16
 #define KEYS_MEMORY_PART 16
 #define SKETCHES_MEMORY_PART 16
+#define PARTS_SKETCHES_MEMORY_PART 8
 
 /* So many late requests in a row mean that the clock was set back, or an earlier input began. */
 #define LATE_UNTIL_RESTART 1024
@@ -48,14 +49,15 @@ static const struct time_kind response = {
 static const struct time_kind inter_arrival = {
     "inter_arrival", "Inter-arrival time", {33220.8, 35260.4, 5094.5, 1317.4}};
 
-bool times_init(struct times *times, size_t max_memory)
+bool times_init(struct times *times, struct part *parts, size_t max_memory)
 {
     for (int key = 0; key < ARRIVAL_KEYS; key++) {
         if (!keyed_init(&times->keyed[key], sizeof(struct pace), max_memory / KEYS_MEMORY_PART) ||
             !sketch_pool_init(&times->pools[key], max_memory / SKETCHES_MEMORY_PART))
             return false;
     }
-    return true;
+    times->parts = parts;
+    return !parts || sketch_pool_init(&times->parts_pool, max_memory / PARTS_SKETCHES_MEMORY_PART);
 }
 
 void times_free(struct times *times)
@@ -64,6 +66,7 @@ void times_free(struct times *times)
         keyed_free(&times->keyed[key]);
         sketch_pool_free(&times->pools[key]);
     }
+    sketch_pool_free(&times->parts_pool);
 }
 
 /* False for the first request, and for the first after a restart at an earlier time. */
@@ -97,10 +100,9 @@ void pace_merge(void *sum, const void *part)
 }
 
 /* One kind of key at a time, which keeps its entries in the cache. */
-static void take_paces(struct workload *workload, const struct arrival *arrivals, size_t count,
+static void take_paces(struct times *times, const struct arrival *arrivals, size_t count,
                        bool in_order)
 {
-    struct times *times = &workload->times;
     for (int key = 0; key < ARRIVAL_KEYS; key++) {
         struct pace *paces = keyed_entry(&times->keyed[key], 0);
         for (size_t i = 0; i < count; i++) {
@@ -111,82 +113,104 @@ static void take_paces(struct workload *workload, const struct arrival *arrivals
                 pace_take(&paces[number], number, &times->pools[key], &arrivals[i], in_order);
         }
     }
-    for (size_t i = 0; workload->by.keyed.entries && i < count; i++) {
-        struct part *part = keyed_entry(&workload->by.keyed, arrivals[i].by);
+    for (size_t i = 0; times->parts && i < count; i++) {
+        struct part *part = &times->parts[arrivals[i].by];
         if (arrivals[i].group != GROUP_PIPES)
-            pace_take(&part->paces[arrivals[i].group], arrivals[i].by, &workload->by.pool,
+            pace_take(&part->paces[arrivals[i].group], arrivals[i].by, &times->parts_pool,
                       &arrivals[i], in_order);
     }
 }
 
-static void take_earliest(struct workload *workload)
+static void take_earliest(struct times *times)
 {
-    struct times *times = &workload->times;
     size_t count = 0;
-    for (; count < BURST_MOST && order_count(&times->order); count++) {
-        struct arrival *arrival = &times->burst[count];
+    while (count < BURST_MOST && order_count(&times->order))
+        order_take(&times->order, &times->burst[count++]);
+    for (const struct arrival *arrival = times->burst; arrival < times->burst + count; arrival++) {
         uint64_t gap_ns;
-        order_take(&times->order, arrival);
         if (advance(&times->latest_ns[arrival->group], arrival->time_ns, &gap_ns))
             histogram_add(&times->inter_arrival[arrival->group], gap_ns);
     }
-    take_paces(workload, times->burst, count, true);
+    take_paces(times, times->burst, count, true);
 }
 
-static void take_all(struct workload *workload)
+static void take_all(struct times *times)
 {
-    while (order_count(&workload->times.order))
-        take_earliest(workload);
-    workload->times.order.taken_ns = 0;
+    while (order_count(&times->order))
+        take_earliest(times);
+    times->order.taken_ns = 0;
 }
 
-void times_finish(struct workload *workload)
+void times_finish(struct times *times)
 {
-    take_all(workload);
+    take_all(times);
     for (int key = 0; key < ARRIVAL_KEYS; key++)
-        sketch_pool_settle(&workload->times.pools[key]);
-    sketch_pool_settle(&workload->by.pool);
+        sketch_pool_settle(&times->pools[key]);
+    sketch_pool_settle(&times->parts_pool);
 }
 
-static void put_in_order(struct workload *workload, const struct arrival *arrival)
+static void put_in_order(struct times *times, const struct arrival *arrival)
 {
-    struct times *times = &workload->times;
     if (order_put(&times->order, arrival)) {
         times->late_in_a_row = 0;
         if (order_count(&times->order) == ORDER_LIMIT)
-            take_earliest(workload);
+            take_earliest(times);
         return;
     }
-    take_paces(workload, arrival, 1, false);
+    take_paces(times, arrival, 1, false);
     times->unordered[arrival->group]++;
     if (++times->late_in_a_row == LATE_UNTIL_RESTART)
-        take_all(workload);
+        take_all(times);
 }
 
-void times_expect(const struct times *times, const struct op *ops, size_t count)
+void times_note(struct request_times *times, const struct request_view *request)
 {
-    for (int key = 0; key < ARRIVAL_KEYS; key++)
-        lookahead_field((struct lookahead){.keys = &times->keyed[key].keys}, ops, count,
-                        keys[key].field);
-}
-
-void times_take(struct workload *workload, const struct request_view *request)
-{
-    struct times *times = &workload->times;
     const struct op *op = request->op;
-    struct arrival arrival = {.time_ns = op_get_or(op, OP_TIME, 0),
-                              .rt_ns = request->timed ? op->value[OP_RT_NS] : ARRIVAL_UNTIMED,
-                              .by = request->by,
-                              .group = request->group};
-    if (op_has(op, OP_RT_NS))
-        histogram_add(request->timed ? &times->rt[request->group] : &times->waiting,
-                      op->value[OP_RT_NS]);
+    times->time_ns = op_get_or_zero(op, OP_TIME);
+    times->rt_ns = op_get_or_zero(op, OP_RT_NS);
+#pragma GCC unroll 3
+    for (int key = 0; key < ARRIVAL_KEYS; key++)
+        times->keys[key] = op_get_or_zero(op, keys[key].field);
+    times->by = request->by;
+    times->group = (uint8_t)request->group;
+    times->has_time = op_has(op, OP_TIME);
+    times->has_rt = op_has(op, OP_RT_NS);
+    times->waits = op_is(op, OP_WAITS, true);
+}
+
+static void make_arrival(struct times *times, const struct request_times *request,
+                         struct arrival *arrival)
+{
+    *arrival = (struct arrival){.time_ns = request->time_ns,
+                                .rt_ns = request->has_rt && !request->waits ? request->rt_ns
+                                                                            : ARRIVAL_UNTIMED,
+                                .by = request->by,
+                                .group = request->group};
     for (int key = 0; request->group != GROUP_PIPES && key < ARRIVAL_KEYS; key++)
-        arrival.keys[key] = keyed_number_of(&times->keyed[key], op, keys[key].field);
-    if (op_has(op, OP_TIME))
-        put_in_order(workload, &arrival);
-    else
-        take_paces(workload, &arrival, 1, false);
+        arrival->keys[key] = request->keys[key]
+                                 ? keyed_number(&times->keyed[key], request->keys[key])
+                                 : KEYED_UNKNOWN;
+}
+
+void times_take(struct times *times, const struct request_times *requests, size_t count)
+{
+    struct arrival arrivals[REQUESTS_AT_ONCE];
+    for (int key = 0; key < ARRIVAL_KEYS; key++)
+        lookahead_keys((struct lookahead){.keys = &times->keyed[key].keys}, &requests->keys[key],
+                       sizeof *requests, count);
+    for (const struct request_times *request = requests; request < requests + count; request++) {
+        if (request->has_rt)
+            histogram_add(request->waits ? &times->waiting : &times->rt[request->group],
+                          request->rt_ns);
+    }
+    for (size_t i = 0; i < count; i++)
+        make_arrival(times, &requests[i], &arrivals[i]);
+    for (size_t i = 0; i < count; i++) {
+        if (requests[i].has_time)
+            put_in_order(times, &arrivals[i]);
+        else
+            take_paces(times, &arrivals[i], 1, false);
+    }
 }
 
 void times_take_dump(struct workload *workload, const json_t *dump)
@@ -317,7 +341,7 @@ static void fill_notes(const struct workload *workload, json_t *section)
     const struct times *times = &workload->times;
     uint64_t unordered = 0;
     uint64_t overflow = 0;
-    uint64_t refused = workload->by.pool.refused;
+    uint64_t refused = times->parts_pool.refused;
     for (int group = 0; group < GROUP_COUNT; group++)
         unordered += times->unordered[group];
     for (int key = 0; key < ARRIVAL_KEYS; key++) {

@@ -3,13 +3,16 @@
 
 #include <inttypes.h>
 #include <math.h>
+#include <sys/param.h>
 
 #include "base/json.h"
 #include "op/fields.h"
 #include "studies/statistics/models.h"
+#include "studies/tracking/token_map.h"
 
 #define SESSIONS_MEMORY_PART 4
 #define EXTENSIONS_MEMORY_PART 64
+#define REQUESTS_A_TURN 131072
 
 const unsigned workload_groups[GROUP_COUNT] = {CLASS_GENERAL, CLASS_CREATE, CLASS_READ, CLASS_WRITE,
                                                GROUP_PIPES};
@@ -46,9 +49,43 @@ void workload_share_cells(const struct workload *workload, json_t *row, const ch
     row_number(row, share_id, ratio(amount, (double)whole));
 }
 
+static void take_session(struct workload *workload, const struct request_times *request)
+{
+    if (!request->session_and_tree)
+        return;
+    uint32_t number = keyed_number(&workload->sessions, request->session_and_tree);
+    struct session_span *span = keyed_entry(&workload->sessions, number);
+    if (!span->ops++) {
+        span->first_ns = UINT64_MAX;
+        if (workload->times.parts && number >= KEYED_FIRST)
+            workload->times.parts[request->by].sessions++;
+    }
+    if (request->has_time) {
+        span->first_ns = MIN(span->first_ns, request->time_ns);
+        span->last_ns = MAX(span->last_ns, request->time_ns);
+    }
+}
+
+static void take_requests_times(void *state, void *records, size_t all)
+{
+    struct workload *workload = state;
+    for (size_t done = 0; done < all; done += REQUESTS_AT_ONCE) {
+        const struct request_times *requests = (struct request_times *)records + done;
+        size_t count = MIN(all - done, REQUESTS_AT_ONCE);
+        lookahead_keys(keyed_lookahead(&workload->sessions), &requests->session_and_tree,
+                       sizeof *requests, count);
+        times_take(&workload->times, requests, count);
+        for (size_t i = 0; i < count; i++) {
+            fetch_soon(requests + MIN(i + count, all - done - 1));
+            take_session(workload, &requests[i]);
+        }
+    }
+}
+
 static void destroy(void *state)
 {
     struct workload *workload = state;
+    relay_destroy(workload->relay);
     keyed_free(&workload->sessions);
     keyed_free(&workload->extensions.keyed);
     times_free(&workload->times);
@@ -65,51 +102,33 @@ static void *create(const struct study_context *context)
         return NULL;
     workload->context = context;
     size_t memory = context->max_memory;
-    if (keyed_init(&workload->sessions, sizeof(struct session_span),
+    workload->relay =
+        relay_create((struct relay_settings){.record_size = sizeof(struct request_times),
+                                             .batch_records = REQUESTS_A_TURN,
+                                             .in_thread = true,
+                                             .take = take_requests_times,
+                                             .context = workload});
+    if (workload->relay &&
+        keyed_init(&workload->sessions, sizeof(struct session_span),
                    memory / SESSIONS_MEMORY_PART) &&
         keyed_init(&workload->extensions.keyed, sizeof(struct extension),
                    memory / EXTENSIONS_MEMORY_PART) &&
-        times_init(&workload->times, memory) && oplocks_init(&workload->oplocks) &&
-        timeline_init(workload, context->step_ns) &&
-        (context->by == BY_NOTHING || breakdown_init(&workload->by, memory)))
+        oplocks_init(&workload->oplocks) && timeline_init(workload, context->step_ns) &&
+        (context->by == BY_NOTHING || breakdown_init(&workload->by, memory)) &&
+        times_init(&workload->times, (struct part *)workload->by.keyed.entries, memory))
         return workload;
     destroy(workload);
     return NULL;
 }
 
-static uint64_t session_key(const struct op *op)
-{
-    return 3 * op_get_or_zero(op, OP_SESSION) + op_get_or_zero(op, OP_TREE);
-}
-
-static void expect_sessions(const struct workload *workload, const struct op *ops, size_t count)
-{
-    struct lookahead table = keyed_lookahead(&workload->sessions);
-    if (!lookahead_pays(table))
-        return;
-    for (size_t i = 0; i < count; i++)
-        lookahead_slot(table, session_key(&ops[i]));
-    for (size_t i = 0; i < count; i++)
-        lookahead_entry(table, session_key(&ops[i]));
-}
-
-static void take_session(struct workload *workload, const struct request_view *request)
+static void pass_on_times(struct workload *workload, const struct request_view *request)
 {
     const struct op *op = request->op;
-    if (!op_has(op, OP_SESSION) || !op_has(op, OP_TREE))
-        return;
-    uint32_t number = keyed_number(&workload->sessions, session_key(op));
-    struct session_span *span = keyed_entry(&workload->sessions, number);
-    if (!span->ops++) {
-        span->first_ns = UINT64_MAX;
-        if (request->part && number >= KEYED_FIRST)
-            request->part->sessions++;
-    }
-    if (op_has(op, OP_TIME)) {
-        uint64_t time_ns = op->value[OP_TIME];
-        span->first_ns = time_ns < span->first_ns ? time_ns : span->first_ns;
-        span->last_ns = time_ns > span->last_ns ? time_ns : span->last_ns;
-    }
+    struct request_times *times = relay_add(workload->relay);
+    times->session_and_tree = op_has(op, OP_SESSION) && op_has(op, OP_TREE)
+                                  ? token_pair(op->value[OP_SESSION], op->value[OP_TREE])
+                                  : 0;
+    times_note(times, request);
 }
 
 static void add_to_totals(struct group_totals *groups, const struct request_view *request)
@@ -125,8 +144,6 @@ static void take(void *state, const struct op *ops, size_t count)
 {
     struct workload *workload = state;
     unsigned by = workload->context->by;
-    expect_sessions(workload, ops, count);
-    times_expect(&workload->times, ops, count);
     for (const struct op *op = ops; op < ops + count; op++) {
         if (op_get_or(op, OP_OUTCOME, OUTCOME_ORPHAN) == OUTCOME_ORPHAN)
             continue;
@@ -144,9 +161,8 @@ static void take(void *state, const struct op *ops, size_t count)
         }
         workload->ops++;
         add_to_totals(workload->groups, &request);
-        take_session(workload, &request);
+        pass_on_times(workload, &request);
         mix_take(workload, &request);
-        times_take(workload, &request);
         timeline_take(workload, &request);
         if (request.group == GROUP_PIPES)
             continue;
@@ -203,7 +219,8 @@ static void take_dump(void *state, const json_t *dump)
 static void finish(void *state, struct document *document)
 {
     struct workload *workload = state;
-    times_finish(workload);
+    relay_finish(workload->relay);
+    times_finish(&workload->times);
     workload->points = time_steps_finish(workload->steps);
     breakdown_finish(&workload->by);
     if (workload->damaged_histograms)

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "base/memory.h"
+#include "base/relay.h"
 #include "live/window/window.h"
 #include "studies/statistics/keyed.h"
 #include "studies/statistics/time_steps.h"
@@ -16,7 +17,8 @@
 #define DIRECTIONS 2 /* CLASS_READ and CLASS_WRITE */
 #define SIZE_BUCKETS 21
 #define SIZE_BANDS 6
-#define BURST_MOST 4096 /* requests that leave the order together */
+#define REQUESTS_AT_ONCE ((size_t)64) /* whose keys are fetched together */
+#define BURST_MOST 4096               /* requests that leave the order together */
 
 struct group_totals {
     uint64_t ops;
@@ -52,6 +54,8 @@ struct times {
     uint64_t late_in_a_row;
     struct keyed keyed[ARRIVAL_KEYS]; /* of struct pace */
     struct sketch_pool pools[ARRIVAL_KEYS];
+    struct part *parts; /* by their numbers; NULL without --by */
+    struct sketch_pool parts_pool;
     struct histogram rt[GROUP_COUNT];
     struct histogram inter_arrival[GROUP_COUNT];
     struct histogram waiting;
@@ -99,8 +103,7 @@ struct part {
 };
 
 struct breakdown {
-    struct keyed keyed; /* of struct part */
-    struct sketch_pool pool;
+    struct keyed keyed;     /* of struct part */
     struct keyed_rows rows; /* once finished */
 };
 
@@ -109,7 +112,6 @@ struct workload {
     uint64_t ops;
     uint64_t damaged_histograms;
     struct group_totals groups[GROUP_COUNT];
-    struct keyed sessions; /* of struct session_span, for each pair of session and tree */
     struct time_steps *steps;
     size_t points; /* of the steps, once finished */
     struct breakdown by;
@@ -117,6 +119,10 @@ struct workload {
     struct mix mix;
     struct sizes sizes;
     struct oplocks oplocks;
+    struct relay *relay; /* of struct request_times */
+
+    /* The relay's taker's, like the `sessions` and `paces` of each part. */
+    _Alignas(CACHE_LINE) struct keyed sessions; /* of session_span, for each session and tree */
     struct times times;
 };
 
@@ -128,6 +134,17 @@ struct request_view {
     uint64_t bytes;
     uint32_t by;
     struct part *part; /* NULL without --by */
+};
+
+/* What the sessions and the times need of a request. An unknown token is 0. */
+struct request_times {
+    uint64_t time_ns;
+    uint64_t rt_ns;
+    uint64_t keys[ARRIVAL_KEYS]; /* the session, share and user */
+    uint64_t session_and_tree;
+    uint32_t by;
+    uint8_t group;
+    bool has_time, has_rt, waits;
 };
 
 /* In the order of the tables. */
@@ -157,12 +174,13 @@ void mix_fill(struct workload *workload, json_t *section, struct document *docum
 void sizes_take(struct workload *workload, const struct request_view *request);
 void sizes_fill(struct workload *workload, json_t *section, struct document *document);
 
-bool times_init(struct times *times, size_t max_memory);
+bool times_init(struct times *times, struct part *parts, size_t max_memory);
 void times_free(struct times *times);
-void times_expect(const struct times *times, const struct op *ops, size_t count);
-void times_take(struct workload *workload, const struct request_view *request);
+void times_note(struct request_times *times, const struct request_view *request);
+/* Up to REQUESTS_AT_ONCE. */
+void times_take(struct times *times, const struct request_times *requests, size_t count);
 void times_take_dump(struct workload *workload, const json_t *dump);
-void times_finish(struct workload *workload);
+void times_finish(struct times *times);
 void times_fill(struct workload *workload, json_t *section, struct document *document);
 void pace_merge(void *sum, const void *part);
 
