@@ -69,16 +69,16 @@ void memory_prefer_huge_pages(void *memory, size_t size)
     madvise(memory, size, MADV_HUGEPAGE);
 }
 
-bool memory_keep_heap(size_t size)
+bool memory_keep_heap(size_t block_most, size_t kept)
 {
-    return mallopt(M_MMAP_THRESHOLD, (int)size) && mallopt(M_TRIM_THRESHOLD, (int)size);
+    return mallopt(M_MMAP_THRESHOLD, (int)block_most) && mallopt(M_TRIM_THRESHOLD, (int)kept);
 }
 
 void memory_widen_heap(void)
 {
     /* Never touched. It keeps later blocks out of the small pages before the huge one. */
     static char *volatile filler;
-    if (filler || !memory_keep_heap(4 * HUGE_PAGE))
+    if (filler || !memory_keep_heap(4 * HUGE_PAGE, 4 * HUGE_PAGE))
         return;
     char *block = malloc(2 * HUGE_PAGE);
     if (!block)

@@ -24,9 +24,9 @@ void memory_trim_heap(void);
 /* Only a hint, for memory that will be touched all over. */
 void memory_prefer_huge_pages(void *memory, size_t size);
 
-/* Keeps so much freed memory, at most 32 MB, for malloc(), which would otherwise fault it in
- * again. False if the allocator cannot. */
-bool memory_keep_heap(size_t size);
+/* The heap then takes blocks up to that size, and keeps so much of what is freed, which would
+ * otherwise be faulted in again. False if the allocator cannot. */
+bool memory_keep_heap(size_t block_most, size_t kept);
 
 /* Lets the next 2 MB of malloc() come from one huge page, in place of hundreds of faults. */
 void memory_widen_heap(void);

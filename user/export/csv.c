@@ -211,6 +211,8 @@ static char *put_commas(struct rows *rows, char *at, size_t count)
     return rows_make_room(rows, at + count);
 }
 
+_Static_assert(OP_FIELD_COUNT < 64, "a bit stands for the end of the fields too");
+
 static FLATTENED char *put_cells(struct csv *csv, char *at, const struct op *op, enum op_field from,
                                  enum op_field to)
 {
@@ -222,9 +224,11 @@ static FLATTENED char *put_cells(struct csv *csv, char *at, const struct op *op,
         at = put_commas(rows, at, csv->column_of[field] - number);
         number = csv->column_of[field];
         at = put_value(csv, at, &rows->columns[number], op->value[field]);
-        if (rows->columns[number].shown_as == SHOWN_AS_NAME)
-            at =
-                put_value(csv, put_commas(rows, at, 1), &rows->columns[++number], op->value[field]);
+        if (rows->columns[number].shown_as == SHOWN_AS_NAME) {
+            at = put_commas(rows, at, 1);
+            number++;
+            at = put_value(csv, at, &rows->columns[number], op->value[field]);
+        }
     }
     return put_commas(rows, at, csv->column_of[to] - number);
 }

@@ -194,14 +194,15 @@ uint64_t names_sensor_token(const char *sensor)
 typedef int8_t sixteen_bytes __attribute__((vector_size(16)));
 typedef uint64_t two_words __attribute__((vector_size(16)));
 
+_Static_assert(BYTE_ORDER == LITTLE_ENDIAN, "the first digit goes to a word's lowest byte");
+
 /* Gives each digit a byte, and converts them all at once. */
 void token_format(uint64_t token, char text[TOKEN_TEXT_SIZE])
 {
-    sixteen_bytes upper = (sixteen_bytes)(two_words){htobe64(token >> 4)};
-    sixteen_bytes lower = (sixteen_bytes)(two_words){htobe64(token)};
-    sixteen_bytes digits = __builtin_shufflevector(upper, lower, 0, 16, 1, 17, 2, 18, 3, 19, 4, 20,
-                                                   5, 21, 6, 22, 7, 23) &
-                           0xF;
+    two_words halves = {token >> 32, (uint32_t)token};
+    halves = (halves >> 16 | halves << 32) & UINT64_C(0x0000FFFF0000FFFF);
+    halves = (halves >> 8 | halves << 16) & UINT64_C(0x00FF00FF00FF00FF);
+    sixteen_bytes digits = (sixteen_bytes)(halves >> 4 | halves << 8) & 0xF;
     digits += '0' + ((digits > 9) & ('a' - '0' - 10));
     memcpy(text, &digits, sizeof digits);
     text[TOKEN_TEXT_SIZE - 1] = '\0';

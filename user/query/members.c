@@ -8,7 +8,8 @@
 #include "base/memory.h"
 #include "op/fields.h"
 
-/* Room for all decoded columns, from one file to the next. */
+/* A decoded column, and all of them, from one file to the next. */
+#define HEAP_BLOCK_MOST MEGABYTE
 #define HEAP_KEPT (32 * MEGABYTE)
 
 void member_fail(struct flow *flow, const struct member *member, const struct error *error)
@@ -57,6 +58,7 @@ struct trace_reader *member_open(struct flow *flow, struct member *member)
 
 static bool survey(struct flow *flow, struct member *member)
 {
+    memory_keep_heap(HEAP_BLOCK_MOST, HEAP_KEPT);
     bool is_pipe = member->file->pipe;
     struct trace_reader *reader = member_open(flow, member);
     if (!reader)
@@ -161,7 +163,6 @@ struct members *members_find(struct flow *flow)
         return NULL;
     }
     found->flow = flow;
-    memory_keep_heap(HEAP_KEPT);
     for (size_t i = 0; i < inputs->count && !flow->loop.stopping; i++) {
         struct member member = {.file = &inputs->files[i]};
         if (member.file->kind == INPUT_IS_TRACE && survey(flow, &member)) {

@@ -143,6 +143,8 @@ static void *allocate(struct stack_room *room, uint32_t slots)
 static void outgrow(struct stack_room *room, const struct lru_stack *stack)
 {
     void **outgrown = &room->outgrown[__builtin_ctz(stack->slots)];
+    if (stack_bytes(stack->slots) > HUGE_PAGE) /* few stacks get so far */
+        memory_give_back(stack->buckets, stack_bytes(stack->slots));
     *(void **)stack->buckets = *outgrown;
     *outgrown = stack->buckets;
 }

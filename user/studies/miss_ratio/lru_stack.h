@@ -35,7 +35,7 @@ struct lru_stack {
 };
 
 /* Each block of the stack stands for 1 << scale. The memory of all uses is fetched first, so give
- * STACK_USES_MOST at a time. */
+ * many at a time, and at most STACK_USES_MOST. */
 void lru_stack_use(struct lru_stack *stack, struct stack_room *room, const struct block_use *uses,
                    size_t count, unsigned scale);
 

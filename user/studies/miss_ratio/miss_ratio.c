@@ -5,7 +5,8 @@
 
 #include "base/memory.h"
 
-/* The bytes of --max-memory that allow one of each. A slot takes 29. */
+/* The bytes of --max-memory that allow one of each. A slot takes 29, or up to 60 with
+ * what its stack has outgrown. */
 enum {
     BYTES_PER_EXACT_SLOT = 1024,
     BYTES_PER_CLIENT_SLOT = 512,

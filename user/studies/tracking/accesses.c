@@ -6,7 +6,9 @@
 #include "studies/tracking/inference.h"
 
 #define FETCHED_STEPS ((size_t)128)
-#define STEPS_A_TURN ((size_t)65536) /* in a thread */
+/* In a thread, a turn has a step for so many bytes of max_memory. */
+#define BYTES_PER_STEP 8192
+#define STEPS_A_TURN_MOST ((size_t)65536)
 
 struct accesses {
     struct file_steps *steps;
@@ -164,12 +166,13 @@ struct accesses *accesses_create(size_t max_memory, struct inference_settings se
     struct accesses *accesses = calloc(1, sizeof *accesses);
     if (!accesses)
         return NULL;
-    accesses->relay = relay_create(
-        (struct relay_settings){.record_size = sizeof(struct file_step),
-                                .batch_records = sink.in_thread ? STEPS_A_TURN : FETCHED_STEPS,
-                                .in_thread = sink.in_thread,
-                                .take = take_steps,
-                                .context = accesses});
+    size_t turn = sink.in_thread ? MIN(max_memory / BYTES_PER_STEP, STEPS_A_TURN_MOST) : 0;
+    accesses->relay =
+        relay_create((struct relay_settings){.record_size = sizeof(struct file_step),
+                                             .batch_records = MAX(turn, FETCHED_STEPS),
+                                             .in_thread = sink.in_thread,
+                                             .take = take_steps,
+                                             .context = accesses});
     if (accesses->relay)
         accesses->steps =
             file_steps_create(accesses->relay, (struct step_labeller){sink.label, sink.context});

@@ -27,7 +27,8 @@ struct accesses *accesses_create(size_t max_memory, struct inference_settings se
                                  struct access_sink sink);
 void accesses_destroy(struct accesses *accesses);
 
-/* Ops with ACCESS_FIELDS, as they ended. Their events follow thousands of ops later. */
+/* Ops with ACCESS_FIELDS, as they ended. Their events follow STEPS_HELD steps later, and then
+ * wait for their relay's batch. */
 void accesses_take(struct accesses *accesses, const struct op *ops, size_t count);
 
 /* Once, at the end: closes the inferred opens, cuts the others, and tells of the living files. */

@@ -12,7 +12,8 @@
 
 #define SESSIONS_MEMORY_PART 4
 #define EXTENSIONS_MEMORY_PART 64
-#define REQUESTS_A_TURN 131072
+#define BYTES_PER_RELAYED_REQUEST 4096 /* of --max-memory */
+#define REQUESTS_A_TURN_MOST ((size_t)131072)
 
 const unsigned workload_groups[GROUP_COUNT] = {CLASS_GENERAL, CLASS_CREATE, CLASS_READ, CLASS_WRITE,
                                                GROUP_PIPES};
@@ -102,9 +103,10 @@ static void *create(const struct study_context *context)
         return NULL;
     workload->context = context;
     size_t memory = context->max_memory;
+    size_t turn = MIN(memory / BYTES_PER_RELAYED_REQUEST, REQUESTS_A_TURN_MOST);
     workload->relay =
         relay_create((struct relay_settings){.record_size = sizeof(struct request_times),
-                                             .batch_records = REQUESTS_A_TURN,
+                                             .batch_records = MAX(turn, REQUESTS_AT_ONCE),
                                              .in_thread = true,
                                              .take = take_requests_times,
                                              .context = workload});
