@@ -23,7 +23,10 @@ struct csv {
     const char *key_id;
     const char *sensor;
     bool with_sensor;
-    uint8_t column_of[OP_FIELD_COUNT + 1]; /* each field's first, and then their count */
+    struct place {
+        uint8_t first, last; /* a revealed field has a second column, for the token */
+        uint8_t shown_as;
+    } places[OP_FIELD_COUNT + 1];
     struct word key_word;
     struct word words[OP_FIELD_COUNT][WORDS_KEPT];
     struct rows rows;
@@ -38,7 +41,11 @@ struct csv *csv_create(FILE *out, unsigned reveal, bool with_sensor)
     rows_open(rows, out, reveal);
     for (size_t i = 0; i < rows->column_count; i++) {
         const struct rows_column *column = &rows->columns[i];
-        csv->column_of[column->field + 1] = (uint8_t)(i + 1);
+        struct place *place = &csv->places[column->field];
+        if (i == place->first)
+            place->shown_as = column->shown_as;
+        place->last = (uint8_t)i;
+        place[1].first = (uint8_t)(i + 1);
         if (i == rows->origin_at)
             rows->end = rows_put_literal(rows->end, with_sensor ? ",key_id,sensor" : ",key_id");
         rows->end += snprintf(rows->end, ROWS_ITEM_BYTES, "%s%s%s", i ? "," : "",
@@ -99,7 +106,8 @@ static char *put_word(struct csv *csv, char *at, const char *word)
     if (!word)
         return at;
     size_t length = strlen(word);
-    if (strspn(word, DIGITS ".e") == length || length >= ROWS_ITEM_BYTES - sizeof "\r\n")
+    if (strspn(word, DIGITS ".e") == length ||
+        length >= ROWS_ITEM_BYTES - COMMAS_AT_ONCE - sizeof "\r\n")
         return put_quoted(csv, at, "", word);
     return mempcpy(at, word, length);
 }
@@ -120,23 +128,22 @@ static char *keep(struct word *word, const char *from, char *to)
     return to;
 }
 
-static APART char *put_new_word(struct csv *csv, char *at, const struct rows_column *column,
-                                uint64_t value)
+static APART char *put_new_word(struct csv *csv, char *at, enum op_field field, uint64_t value)
 {
     char digits[TOKEN_TEXT_SIZE];
-    const char *text = column->shown_as == SHOWN_AS_BOOLEAN ? (value ? "true" : "false")
-                       : column->shown_as == SHOWN_AS_LABEL ? field_label(column->field, value)
-                                                            : names_text(NULL, value, digits);
+    enum shown_as shown_as = csv->places[field].shown_as;
+    const char *text = shown_as == SHOWN_AS_BOOLEAN ? (value ? "true" : "false")
+                       : shown_as == SHOWN_AS_LABEL ? field_label(field, value)
+                                                    : names_text(NULL, value, digits);
     char *end = put_word(csv, at, text);
-    return value < WORDS_KEPT ? keep(&csv->words[column->field][value], at, end) : end;
+    return value < WORDS_KEPT ? keep(&csv->words[field][value], at, end) : end;
 }
 
-static inline char *put_numbered(struct csv *csv, char *at, const struct rows_column *column,
-                                 uint64_t value)
+static inline char *put_numbered(struct csv *csv, char *at, enum op_field field, uint64_t value)
 {
-    const struct word *words = csv->words[column->field];
+    const struct word *words = csv->words[field];
     return value < WORDS_KEPT && words[value].length ? put_kept(at, &words[value])
-                                                     : put_new_word(csv, at, column, value);
+                                                     : put_new_word(csv, at, field, value);
 }
 
 static char *put_token(char *at, uint64_t token)
@@ -153,30 +160,31 @@ static char *put_token(char *at, uint64_t token)
     return at + TOKEN_TEXT_SIZE + 1;
 }
 
-static char *put_value(struct csv *csv, char *at, const struct rows_column *column, uint64_t value)
+static char *put_token_or_extension(struct csv *csv, char *at, enum op_field field, uint64_t value)
 {
-    const char *name = NULL;
-    switch (column->shown_as) {
-    case SHOWN_AS_TIME:
-        return at + clock_format(value, at);
-    case SHOWN_AS_NUMBER:
+    return value < TOKEN_LEAST ? put_numbered(csv, at, field, value) : put_token(at, value);
+}
+
+/* Two cells. */
+static APART char *put_revealed(struct csv *csv, char *at, enum op_field field, uint64_t value)
+{
+    const char *name = names_find(csv->names, value);
+    at = name ? put_name(csv, at, field, name) : put_token_or_extension(csv, at, field, value);
+    at = rows_put_literal(rows_make_room(&csv->rows, at), ",");
+    return value < TOKEN_LEAST ? at : put_token(at, value);
+}
+
+static char *put_value(struct csv *csv, char *at, enum op_field field, uint64_t value)
+{
+    enum shown_as shown_as = csv->places[field].shown_as;
+    if (shown_as == SHOWN_AS_TOKEN)
+        return put_token_or_extension(csv, at, field, value);
+    if (shown_as == SHOWN_AS_NUMBER)
         return text_put_number(at, value);
-    case SHOWN_AS_BOOLEAN:
-    case SHOWN_AS_LABEL:
-        return put_numbered(csv, at, column, value);
-    case SHOWN_AS_NAME:
-        name = names_find(csv->names, value);
-        break;
-    case SHOWN_AS_BARE_TOKEN:
-        if (value < TOKEN_LEAST)
-            return at;
-        break;
-    case SHOWN_AS_TOKEN:
-        break;
-    }
-    if (name)
-        return put_name(csv, at, column->field, name);
-    return value < TOKEN_LEAST ? put_numbered(csv, at, column, value) : put_token(at, value);
+    if (shown_as == SHOWN_AS_BOOLEAN || shown_as == SHOWN_AS_LABEL)
+        return put_numbered(csv, at, field, value);
+    return shown_as == SHOWN_AS_TIME ? at + clock_format(value, at)
+                                     : put_revealed(csv, at, field, value);
 }
 
 static char *put_key_id(struct csv *csv, char *at)
@@ -201,36 +209,31 @@ static char *put_origin(struct csv *csv, char *at)
     return at;
 }
 
-/* Most cells are empty, so they are written together. */
+/* Empty cells come in runs, which are written together. It leaves room for a cell. */
 static char *put_commas(struct rows *rows, char *at, size_t count)
 {
     at = rows_make_room(rows, at);
-    memset(at, ',', COMMAS_AT_ONCE);
     if (count > COMMAS_AT_ONCE)
-        memset(at, ',', count);
-    return rows_make_room(rows, at + count);
+        return rows_make_room(rows, (char *)memset(at, ',', count) + count);
+    return (char *)memset(at, ',', COMMAS_AT_ONCE) + count;
 }
 
+_Static_assert(ROWS_COLUMNS_MAX <= ROWS_ITEM_BYTES, "a run of commas is one item");
 _Static_assert(OP_FIELD_COUNT < 64, "a bit stands for the end of the fields too");
 
 static FLATTENED char *put_cells(struct csv *csv, char *at, const struct op *op, enum op_field from,
                                  enum op_field to)
 {
     struct rows *rows = &csv->rows;
-    size_t number = csv->column_of[from];
+    size_t column = csv->places[from].first;
     for (uint64_t left = op->known & ((UINT64_C(1) << to) - (UINT64_C(1) << from)); left;
          left &= left - 1) {
         enum op_field field = __builtin_ctzll(left);
-        at = put_commas(rows, at, csv->column_of[field] - number);
-        number = csv->column_of[field];
-        at = put_value(csv, at, &rows->columns[number], op->value[field]);
-        if (rows->columns[number].shown_as == SHOWN_AS_NAME) {
-            at = put_commas(rows, at, 1);
-            number++;
-            at = put_value(csv, at, &rows->columns[number], op->value[field]);
-        }
+        at = put_commas(rows, at, csv->places[field].first - column);
+        at = put_value(csv, at, field, op->value[field]);
+        column = csv->places[field].last;
     }
-    return put_commas(rows, at, csv->column_of[to] - number);
+    return put_commas(rows, at, csv->places[to].first - column);
 }
 
 bool csv_write(struct csv *csv, const struct op *op)

@@ -11,7 +11,7 @@
 /* The page cache takes large, aligned writes in fewer pieces. */
 #define ROWS_WRITE_BYTES (256 << 10)
 /* Room for a key with any value but a string, or for one character of a string. */
-#define ROWS_ITEM_BYTES 96
+#define ROWS_ITEM_BYTES 112
 #define ROWS_COLUMNS_MAX (2 * OP_FIELD_COUNT)
 
 enum shown_as {

@@ -5,6 +5,7 @@
 #include "base/clock.h"
 #include "base/memory.h"
 #include "export/csv.h"
+#include "export/rows.h"
 #include "support/sample_ops.h"
 
 #define TOKEN UINT64_C(0x1234567890123e45)
@@ -96,6 +97,62 @@ Test(csv, labels_and_tokens_are_quoted_only_where_they_look_like_numbers)
             expect_cell(OP_CLIENT, token, word);
         }
     }
+}
+
+/* From nearly none of the fields to nearly all. */
+static struct op scattered_op(uint64_t *state)
+{
+    struct op op = {0};
+    uint64_t density = next_random(state) % 64;
+    for (enum op_field field = 0; field < OP_FIELD_COUNT; field++)
+        if (next_random(state) % 64 < density)
+            op_set(&op, field, field_info[field].type == FIELD_TOKEN ? TOKEN : 1);
+    return op;
+}
+
+Test(csv, cells_keep_their_columns_across_buffers)
+{
+    enum {
+        ROWS = 10000
+    };
+    char *text, *rest;
+    size_t size;
+    struct error error;
+    struct health health = {0};
+    struct names *names = names_create(1 << 20, &health);
+    FILE *out = open_memstream(&text, &size);
+    struct csv *csv = csv_create(out, REVEAL_ALL, false);
+    csv_set_origin(csv, &(struct origin){.key_id = "00ff00ff00ff00ff", .names = names});
+    uint64_t state = 1;
+    for (int row = 0; row < ROWS; row++) {
+        struct op op = scattered_op(&state);
+        cr_assert(csv_write(csv, &op));
+    }
+    cr_assert(csv_flush(csv, &error));
+    fclose(out);
+    cr_expect_gt(size, 5 * ROWS_WRITE_BYTES);
+
+    static struct rows layout;
+    rows_open(&layout, NULL, REVEAL_ALL);
+    rest = strchr(text, '\n') + 1;
+    state = 1;
+    size_t wrong = 0;
+    for (int row = 0; row < ROWS; row++) {
+        struct op op = scattered_op(&state);
+        char *line = strsep(&rest, "\r");
+        cr_assert(rest && *rest++ == '\n');
+        for (size_t i = 0; i < layout.column_count; i++) {
+            if (i == layout.origin_at)
+                wrong += !line || strcmp(strsep(&line, ","), "00ff00ff00ff00ff") != 0;
+            wrong += !line || (*strsep(&line, ",") != 0) != op_has(&op, layout.columns[i].field);
+        }
+        wrong += line != NULL;
+    }
+    cr_expect_eq(wrong, 0);
+    cr_expect_str_empty(rest);
+    free(text);
+    csv_destroy(csv);
+    names_destroy(names);
 }
 
 Test(csv, times_have_the_digits_that_strftime_gives)
