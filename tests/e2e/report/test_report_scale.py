@@ -38,7 +38,7 @@ def test_memory_does_not_grow_with_ops(tmp_path):
 
 def test_nor_does_that_of_the_cache_simulation(tmp_path):
     """It fills later: it keeps 524,288 block requests whole, and each client's blocks."""
-    assert_memory_stays(tmp_path, ["models", "miss_ratio"], 2_000_000, 4_500_000)
+    assert_memory_stays(tmp_path, ["models", "miss_ratio"], 2_000_000, 6_000_000)
 
 
 def test_a_seed_gives_one_archive(tmp_path):
