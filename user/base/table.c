@@ -80,8 +80,8 @@ struct table *table_create(size_t limit, size_t value_size)
     table->limit = limit < INT32_MAX ? limit : INT32_MAX;
     table->node_size = node_size_for(value_size);
     table->bucket_mask = FIRST_BUCKETS - 1;
-    table->nodes = memory_reserve_dense((table->limit + 1) * table->node_size);
-    table->buckets = memory_reserve_dense(bucket_bytes(table->limit));
+    table->nodes = memory_reserve((table->limit + 1) * table->node_size);
+    table->buckets = memory_reserve(bucket_bytes(table->limit));
     memory_randomize(table->seed, sizeof table->seed);
     table->seed[4] |= 1;
     if (!table->nodes || !table->buckets) {

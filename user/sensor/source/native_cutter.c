@@ -116,19 +116,9 @@ bool native_cutter_knows_link(int link_type)
     return links_know(link_type);
 }
 
-static size_t shelves_bytes(const struct cut_config *config)
+static size_t table_bytes(const struct cut_config *config)
 {
-    return config->bucket_count * sizeof(struct shelf[BUCKET_SHELVES]);
-}
-
-static size_t flows_bytes(const struct cut_config *config)
-{
-    return config->bucket_count * sizeof(struct flow[FLOW_WAYS]);
-}
-
-static size_t repairs_bytes(const struct cut_config *config)
-{
-    return config->repair_count * sizeof(struct repair);
+    return config->bucket_count * BUCKET_BYTES + config->repair_count * sizeof(struct repair);
 }
 
 struct native_cutter *native_cutter_create(const struct source_config *config)
@@ -139,23 +129,21 @@ struct native_cutter *native_cutter_create(const struct source_config *config)
     cutter->config = cut_setup_config(config);
     cutter->sink = config->sink;
     cutter->health = config->health;
-    /* Even a few flows are scattered over the first megabyte. */
-    cutter->shelves = memory_reserve_huge(shelves_bytes(&cutter->config));
-    cutter->flows = memory_reserve_huge(flows_bytes(&cutter->config));
-    cutter->repairs = memory_reserve(repairs_bytes(&cutter->config));
-    if (cutter->shelves && cutter->flows && cutter->repairs)
-        return cutter;
-    native_cutter_destroy(cutter);
-    return NULL;
+    cutter->shelves = memory_reserve(table_bytes(&cutter->config));
+    if (!cutter->shelves) {
+        free(cutter);
+        return NULL;
+    }
+    size_t bucket_count = cutter->config.bucket_count;
+    cutter->flows = (struct flow *)(cutter->shelves + bucket_count * BUCKET_SHELVES);
+    cutter->repairs = (struct repair *)(cutter->flows + bucket_count * FLOW_WAYS);
+    return cutter;
 }
 
 void native_cutter_destroy(struct native_cutter *cutter)
 {
-    if (!cutter)
-        return;
-    memory_release(cutter->shelves, shelves_bytes(&cutter->config));
-    memory_release(cutter->flows, flows_bytes(&cutter->config));
-    memory_release(cutter->repairs, repairs_bytes(&cutter->config));
+    if (cutter)
+        memory_release(cutter->shelves, table_bytes(&cutter->config));
     free(cutter);
 }
 
