@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 #include <string.h>
+#include <sys/param.h>
 
 #include "base/inlining.h"
 #include "base/memory.h"
@@ -10,20 +11,23 @@
 /* Up to here most buckets stay empty: a second node in a chain costs a mispredicted branch. */
 #define SPARSE_BUCKETS 16384
 
-/* Nodes are named by index. Node 0 holds no entry: it closes the age list into a ring. */
+/* A node is named by its place in words, which takes no multiplication to follow. Node 0 holds no
+ * entry: it closes the age list into a ring. */
 struct node {
     struct table_key key;
     uint64_t touched_ns;
-    uint32_t self;
+    uint32_t hash; /* with IN_USE; 0 while the node is free */
     uint32_t chain;
     uint32_t older;
     uint32_t newer;
 };
 
+#define IN_USE (UINT32_C(1) << 31)
+
 struct table {
-    uint8_t *nodes;
+    uint64_t *nodes;
     uint32_t *buckets;
-    size_t node_size;
+    size_t node_words;
     size_t limit;
     size_t count;
     size_t bucket_mask;
@@ -42,9 +46,19 @@ static size_t bucket_bytes(size_t limit)
     return (2 * limit + SPARSE_BUCKETS) * sizeof(uint32_t);
 }
 
-static struct node *node_at(const struct table *table, uint32_t index)
+static size_t nodes_bytes(const struct table *table)
 {
-    return (struct node *)(table->nodes + index * table->node_size);
+    return (table->limit + 1) * table->node_words * sizeof *table->nodes;
+}
+
+static struct node *node_at(const struct table *table, uint32_t place)
+{
+    return (struct node *)(table->nodes + place);
+}
+
+static uint32_t place_of(const struct table *table, const struct node *node)
+{
+    return (uint32_t)((const uint64_t *)node - table->nodes);
 }
 
 static struct node *node_of(const void *value)
@@ -52,9 +66,9 @@ static struct node *node_of(const void *value)
     return (struct node *)value - 1;
 }
 
-static void *value_at(const struct table *table, uint32_t index)
+static void *value_at(const struct table *table, uint32_t place)
 {
-    return index ? node_at(table, index) + 1 : NULL;
+    return place ? node_at(table, place) + 1 : NULL;
 }
 
 static uint64_t fold_product(uint64_t a, uint64_t b)
@@ -64,12 +78,17 @@ static uint64_t fold_product(uint64_t a, uint64_t b)
 }
 
 /* Inline, or the key would be written to the stack by words and stall the wider load of it. */
-static inline uint32_t *bucket_of(const struct table *table, struct table_key key)
+static inline uint32_t hash_of(const struct table *table, struct table_key key)
 {
     const uint64_t *seed = table->seed;
     uint64_t hash = fold_product(key.word[0] ^ seed[0], key.word[1] ^ seed[1]) +
                     fold_product(key.word[2] ^ seed[2], seed[3]);
-    return &table->buckets[fold_product(hash, seed[4]) & table->bucket_mask];
+    return (uint32_t)fold_product(hash, seed[4]);
+}
+
+static uint32_t *bucket_of(const struct table *table, uint32_t hash)
+{
+    return &table->buckets[hash & table->bucket_mask];
 }
 
 struct table *table_create(size_t limit, size_t value_size)
@@ -77,10 +96,10 @@ struct table *table_create(size_t limit, size_t value_size)
     struct table *table = calloc(1, sizeof *table);
     if (!table)
         return NULL;
-    table->limit = limit < INT32_MAX ? limit : INT32_MAX;
-    table->node_size = node_size_for(value_size);
+    table->node_words = node_size_for(value_size) / sizeof *table->nodes;
+    table->limit = MIN(limit, UINT32_MAX / table->node_words - 1);
     table->bucket_mask = FIRST_BUCKETS - 1;
-    table->nodes = memory_reserve((table->limit + 1) * table->node_size);
+    table->nodes = memory_reserve(nodes_bytes(table));
     table->buckets = memory_reserve(bucket_bytes(table->limit));
     memory_randomize(table->seed, sizeof table->seed);
     table->seed[4] |= 1;
@@ -95,7 +114,7 @@ void table_destroy(struct table *table)
 {
     if (!table)
         return;
-    memory_release(table->nodes, (table->limit + 1) * table->node_size);
+    memory_release(table->nodes, nodes_bytes(table));
     memory_release(table->buckets, bucket_bytes(table->limit));
     free(table);
 }
@@ -108,21 +127,21 @@ size_t table_limit_for(size_t bytes, size_t value_size)
 
 inline void *table_find(const struct table *table, struct table_key key)
 {
-    for (uint32_t index = *bucket_of(table, key); index;) {
-        struct node *node = node_at(table, index);
+    for (uint32_t place = *bucket_of(table, hash_of(table, key)); place;) {
+        struct node *node = node_at(table, place);
         if (node->key.word[0] == key.word[0] && node->key.word[1] == key.word[1] &&
             node->key.word[2] == key.word[2])
             return node + 1;
-        index = node->chain;
+        place = node->chain;
     }
     return NULL;
 }
 
 static void chain_into_bucket(struct table *table, struct node *node)
 {
-    uint32_t *bucket = bucket_of(table, node->key);
+    uint32_t *bucket = bucket_of(table, node->hash);
     node->chain = *bucket;
-    *bucket = node->self;
+    *bucket = place_of(table, node);
 }
 
 /* The buckets grow with the entries, so that a table with few of them stays in the cache. */
@@ -130,8 +149,8 @@ static APART void double_buckets(struct table *table)
 {
     table->bucket_mask = table->bucket_mask * 2 + 1;
     memset(table->buckets, 0, (table->bucket_mask + 1) * sizeof *table->buckets);
-    for (uint32_t index = node_at(table, 0)->newer; index; index = node_at(table, index)->newer)
-        chain_into_bucket(table, node_at(table, index));
+    for (uint32_t place = node_at(table, 0)->newer; place; place = node_at(table, place)->newer)
+        chain_into_bucket(table, node_at(table, place));
 }
 
 static void link_as_newest(struct table *table, struct node *node, uint64_t now_ns)
@@ -140,8 +159,8 @@ static void link_as_newest(struct table *table, struct node *node, uint64_t now_
     node->touched_ns = now_ns;
     node->older = ring->older;
     node->newer = 0;
-    node_at(table, ring->older)->newer = node->self;
-    ring->older = node->self;
+    node_at(table, ring->older)->newer = place_of(table, node);
+    ring->older = place_of(table, node);
 }
 
 static void unlink_from_ages(struct table *table, const struct node *node)
@@ -157,11 +176,11 @@ void *table_add(struct table *table, struct table_key key, uint64_t now_ns)
     size_t buckets = table->bucket_mask + 1;
     if (table->count >= (buckets < SPARSE_BUCKETS ? buckets / 8 : buckets))
         double_buckets(table);
-    uint32_t index = table->free_chain ? table->free_chain : ++table->nodes_used;
-    struct node *node = node_at(table, index);
+    struct node *node = node_at(table, table->free_chain ? table->free_chain
+                                                         : ++table->nodes_used * table->node_words);
     table->free_chain = node->chain;
     node->key = key;
-    node->self = index;
+    node->hash = hash_of(table, key) | IN_USE;
     chain_into_bucket(table, node);
     link_as_newest(table, node, now_ns);
     table->count++;
@@ -171,14 +190,14 @@ void *table_add(struct table *table, struct table_key key, uint64_t now_ns)
 void table_remove(struct table *table, void *value)
 {
     struct node *node = node_of(value);
-    uint32_t *link = bucket_of(table, node->key);
-    while (*link != node->self)
+    uint32_t *link = bucket_of(table, node->hash);
+    while (*link != place_of(table, node))
         link = &node_at(table, *link)->chain;
     *link = node->chain;
     unlink_from_ages(table, node);
     node->chain = table->free_chain;
-    table->free_chain = node->self;
-    node->self = 0;
+    table->free_chain = place_of(table, node);
+    node->hash = 0;
     table->count--;
 }
 
@@ -194,7 +213,7 @@ void table_touch(struct table *table, void *value, uint64_t now_ns)
 
 void *table_oldest(const struct table *table)
 {
-    return value_at(table, node_at(table, 0)->newer);
+    return table->count ? value_at(table, node_at(table, 0)->newer) : NULL;
 }
 
 void *table_newer(const struct table *table, const void *value)
@@ -233,12 +252,13 @@ size_t table_slots_used(const struct table *table)
 
 void *table_in_slot(const struct table *table, size_t slot)
 {
-    return value_at(table, node_at(table, (uint32_t)slot + 1)->self);
+    struct node *node = node_at(table, (slot + 1) * table->node_words);
+    return node->hash ? node + 1 : NULL;
 }
 
-size_t table_slot_of(const void *value)
+size_t table_slot_of(const struct table *table, const void *value)
 {
-    return node_of(value)->self - 1;
+    return place_of(table, node_of(value)) / (uint32_t)table->node_words - 1;
 }
 
 bool table_is_full(const struct table *table)
@@ -251,7 +271,7 @@ size_t table_longest_chain(const struct table *table)
     size_t longest = 0;
     for (size_t bucket = 0; bucket <= table->bucket_mask; bucket++) {
         size_t length = 0;
-        for (uint32_t index = table->buckets[bucket]; index; index = node_at(table, index)->chain)
+        for (uint32_t place = table->buckets[bucket]; place; place = node_at(table, place)->chain)
             length++;
         longest = length > longest ? length : longest;
     }

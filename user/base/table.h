@@ -45,7 +45,7 @@ size_t table_limit(const struct table *table);
  * table_slots_used() gives its value, or NULL when it is free. */
 size_t table_slots_used(const struct table *table);
 void *table_in_slot(const struct table *table, size_t slot);
-size_t table_slot_of(const void *value);
+size_t table_slot_of(const struct table *table, const void *value);
 
 /* The most keys that any lookup compares. Walks the whole table. */
 size_t table_longest_chain(const struct table *table);

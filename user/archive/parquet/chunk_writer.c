@@ -141,7 +141,8 @@ static void fill_byte_dictionary(struct chunk_writer *writer, const uint8_t *byt
     }
 }
 
-static void choose_encoding(struct chunk_writer *writer, struct chunk *chunk)
+static void choose_encoding(struct chunk_writer *writer, struct chunk *chunk,
+                            struct chunk_habits habits)
 {
     const struct parquet_values *values = chunk->values;
     chunk->encoding = ENCODING_PLAIN;
@@ -156,9 +157,11 @@ static void choose_encoding(struct chunk_writer *writer, struct chunk *chunk)
         return;
     }
     chunk->numbers = widen(values, chunk->constant ? 1 : values->count, writer->numbers);
+    bool is_noise = habits.hasty_pages && habits.was_delta && !chunk->constant;
     if (chunk->column->type != PARQUET_BOOLEAN)
-        chunk->encoding =
-            fill_dictionary(writer, chunk) ? ENCODING_RLE_DICTIONARY : ENCODING_DELTA_BINARY_PACKED;
+        chunk->encoding = !is_noise && fill_dictionary(writer, chunk)
+                              ? ENCODING_RLE_DICTIONARY
+                              : ENCODING_DELTA_BINARY_PACKED;
 }
 
 struct range {
@@ -341,7 +344,8 @@ void chunk_write(struct chunk_writer *writer, const struct parquet_column *colum
     struct chunk chunk = {.column = column, .values = values, .rows = rows};
     buffer_clear(&writer->least);
     buffer_clear(&writer->greatest);
-    choose_encoding(writer, &chunk);
+    choose_encoding(writer, &chunk, *target->habits);
+    target->habits->was_delta = chunk.encoding == ENCODING_DELTA_BINARY_PACKED;
     chunk.offset = target->offset + target->pages->size;
     if (chunk.encoding == ENCODING_RLE_DICTIONARY)
         chunk.raw_size = write_dictionary(writer, &chunk, target->pages);
@@ -349,8 +353,8 @@ void chunk_write(struct chunk_writer *writer, const struct parquet_column *colum
     put_presence(&writer->pages.plain, &chunk);
     if (values->count)
         put_values(writer, &chunk);
-    chunk.raw_size +=
-        page_write_data(&writer->pages, rows, chunk.encoding, target->hasty_pages, target->pages);
+    chunk.raw_size += page_write_data(&writer->pages, rows, chunk.encoding,
+                                      &target->habits->hasty_pages, target->pages);
     put_metadata(writer, &chunk, target);
     target->raw_size += chunk.raw_size;
 }

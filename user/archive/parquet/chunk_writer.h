@@ -7,12 +7,18 @@
 
 struct chunk_writer;
 
+/* What a column's last chunks have shown. It starts zeroed. */
+struct chunk_habits {
+    uint8_t hasty_pages;
+    bool was_delta;
+};
+
 struct chunk_target {
     struct buffer *pages;
     uint64_t offset;                /* in the file, of the first byte of `pages` */
     struct thrift_writer *metadata; /* gets one ColumnChunk */
     uint64_t raw_size;              /* grows by the size before compression */
-    uint8_t *hasty_pages;           /* for the writer to keep with this column; 0 at first */
+    struct chunk_habits *habits;    /* for the writer to keep with this column */
 };
 
 struct chunk_writer *chunk_writer_create(size_t rows_max);

@@ -37,6 +37,8 @@ void page_writer_free(struct page_writer *writer)
     ZSTD_freeCCtx(writer->zstd);
     buffer_free(&writer->plain);
     buffer_free(&writer->compressed);
+    buffer_free(&writer->last_plain);
+    buffer_free(&writer->last_compressed);
 }
 
 static void compress_plain(struct page_writer *writer, int level)
@@ -86,20 +88,42 @@ static size_t put_compressed(struct page_writer *writer, struct page page, struc
     return header_size + page.raw_size;
 }
 
+static void keep_copy(struct buffer *copy, const struct buffer *of)
+{
+    buffer_clear(copy);
+    buffer_put(copy, of->bytes, of->size);
+    copy->failed |= of->failed;
+}
+
+static void compress_large(struct page_writer *writer, uint8_t *hasty_pages)
+{
+    struct reader plain = buffer_contents(&writer->plain);
+    if (plain.size == writer->last_plain.size &&
+        reader_equals(plain, 0, writer->last_plain.bytes, plain.size)) {
+        keep_copy(&writer->compressed, &writer->last_compressed);
+        return;
+    }
+    compress_plain(writer, ZSTD_LEVEL);
+    if (writer->compressed.size >= plain.size - plain.size / NOISE_SHRINKS_BY_PART) {
+        *hasty_pages = HASTY_PAGES;
+        compress_plain(writer, ZSTD_LEVEL_HASTY);
+    }
+    keep_copy(&writer->last_plain, &writer->plain);
+    keep_copy(&writer->last_compressed, &writer->compressed);
+}
+
 size_t page_write_data(struct page_writer *writer, size_t rows, enum encoding encoding,
                        uint8_t *hasty_pages, struct buffer *out)
 {
     struct page page = {PAGE_DATA, encoding, rows, writer->plain.size};
     if (*hasty_pages) {
         --*hasty_pages;
-    } else {
+        compress_plain(writer, ZSTD_LEVEL_HASTY);
+    } else if (page.raw_size < NOISE_SIZE_LEAST) {
         compress_plain(writer, ZSTD_LEVEL);
-        if (page.raw_size < NOISE_SIZE_LEAST ||
-            writer->compressed.size < page.raw_size - page.raw_size / NOISE_SHRINKS_BY_PART)
-            return put_compressed(writer, page, out);
-        *hasty_pages = HASTY_PAGES;
+    } else {
+        compress_large(writer, hasty_pages);
     }
-    compress_plain(writer, ZSTD_LEVEL_HASTY);
     return put_compressed(writer, page, out);
 }
 

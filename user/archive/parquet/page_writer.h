@@ -9,6 +9,9 @@
 struct page_writer {
     struct buffer plain; /* the caller fills it, and writing the page empties it */
     struct buffer compressed;
+    /* The last large data page. The next often equals it: commands and their codes, or sessions and
+     * their trees, have the same indexes. */
+    struct buffer last_plain, last_compressed;
     ZSTD_CCtx *zstd;
 };
 

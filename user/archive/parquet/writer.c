@@ -26,13 +26,13 @@ struct parquet_writer {
     size_t next_column;
     struct thrift_writer metadata;
     struct chunk_target target;
-    uint8_t hasty_pages[]; /* for each column */
+    struct chunk_habits habits[]; /* for each column */
 };
 
 struct parquet_writer *parquet_writer_create(const struct parquet_column *columns, size_t count,
                                              size_t group_rows_max)
 {
-    struct parquet_writer *writer = calloc(1, sizeof *writer + count);
+    struct parquet_writer *writer = calloc(1, sizeof *writer + count * sizeof *writer->habits);
     if (!writer)
         return NULL;
     writer->columns = columns;
@@ -82,7 +82,7 @@ void parquet_writer_begin_group(struct parquet_writer *writer, size_t rows)
 
 void parquet_writer_add(struct parquet_writer *writer, const struct parquet_values *values)
 {
-    writer->target.hasty_pages = &writer->hasty_pages[writer->next_column];
+    writer->target.habits = &writer->habits[writer->next_column];
     if (writer->rows)
         chunk_write(writer->chunks, &writer->columns[writer->next_column++], writer->rows, values,
                     &writer->target);

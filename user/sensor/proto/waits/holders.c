@@ -37,9 +37,10 @@ static APART uint32_t *make_room(const struct decoder *decoder, struct holder_se
 }
 
 /* 0 for an open that is in nobody's way. */
-static uint32_t place_of(const struct handle *handle)
+static uint32_t place_of(const struct decoder *decoder, const struct handle *handle)
 {
-    return handle->file && !handle->glances ? (uint32_t)table_slot_of(handle) + 1 : 0;
+    return handle->file && !handle->glances ? (uint32_t)table_slot_of(decoder->handles, handle) + 1
+                                            : 0;
 }
 
 static uint32_t *way_with(struct holder_set *set, uint32_t place)
@@ -62,7 +63,7 @@ static APART void move_to_set(const struct decoder *decoder, uint32_t place)
 
 void holders_add(const struct decoder *decoder, const struct handle *handle)
 {
-    uint32_t place = place_of(handle);
+    uint32_t place = place_of(decoder, handle);
     if (!place)
         return;
     uint32_t *newest = newest_of(decoder, handle->file);
@@ -73,7 +74,7 @@ void holders_add(const struct decoder *decoder, const struct handle *handle)
 
 void holders_remove(const struct decoder *decoder, const struct handle *handle)
 {
-    uint32_t place = place_of(handle);
+    uint32_t place = place_of(decoder, handle);
     if (!place)
         return;
     uint32_t *way = newest_of(decoder, handle->file);
