@@ -70,6 +70,12 @@ CUT_INLINE __u64 bounded_count(__u64 count)
     return (count & (SNAP_MAX - 1)) + 1;
 }
 
+CUT_INLINE __u32 cut_bucket(CUT_PACKET *packet, __u32 hash)
+{
+    (void)packet;
+    return hash;
+}
+
 CUT_INLINE struct shelf *cut_shelf(CUT_PACKET *packet, __u32 index)
 {
     (void)packet;

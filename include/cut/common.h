@@ -8,6 +8,7 @@
  *   cut_load()           copies packet bytes
  *   cut_read_clock()     sets now_ns and the arrived piece's time
  *   cut_output()         hands on the record
+ *   cut_bucket()         a different bucket for each hash below bucket_count, always the same
  *   cut_shelf(), cut_flow(), cut_repair(), cut_mount_watch(), cut_role_set(),
  *   cut_lock(), cut_unlock(), cut_claim(), cut_release()
  *

@@ -69,8 +69,7 @@ CUT_INLINE __u64 flow_id(const struct work *work)
 
 CUT_INLINE __u32 bucket_of_flow(CUT_PACKET *packet, const struct work *work)
 {
-    (void)packet;
-    return flow_id(work) & (CUT_CONFIG(packet).bucket_count - 1);
+    return cut_bucket(packet, flow_id(work) & (CUT_CONFIG(packet).bucket_count - 1));
 }
 
 /* 0 marks a way that has never been used. */

@@ -16,6 +16,8 @@ struct native_cutter {
     struct shelf *shelves;
     struct flow *flows;
     struct repair *repairs;
+    uint32_t *buckets; /* for each hash, its bucket plus 1; 0 before its first flow */
+    uint32_t buckets_used;
     const uint8_t *bytes;
     uint64_t packet_ns;
     uint64_t time_mark; /* TIME_IS_BORROWED during a stray */
@@ -60,6 +62,14 @@ CUT_INLINE bool cut_output(struct native_cutter *cutter, struct work *work)
 {
     cutter->sink.slice(cutter->sink.context, &work->record.slice);
     return true;
+}
+
+/* In the order of their first use, so that a few flows touch a few pages. */
+CUT_INLINE __u32 cut_bucket(struct native_cutter *cutter, __u32 hash)
+{
+    if (__builtin_expect(!cutter->buckets[hash], false))
+        cutter->buckets[hash] = ++cutter->buckets_used;
+    return cutter->buckets[hash] - 1;
 }
 
 CUT_INLINE struct shelf *cut_shelf(struct native_cutter *cutter, __u32 index)
@@ -118,7 +128,8 @@ bool native_cutter_knows_link(int link_type)
 
 static size_t table_bytes(const struct cut_config *config)
 {
-    return config->bucket_count * BUCKET_BYTES + config->repair_count * sizeof(struct repair);
+    return config->bucket_count * (BUCKET_BYTES + sizeof(uint32_t)) +
+           config->repair_count * sizeof(struct repair);
 }
 
 struct native_cutter *native_cutter_create(const struct source_config *config)
@@ -137,6 +148,7 @@ struct native_cutter *native_cutter_create(const struct source_config *config)
     size_t bucket_count = cutter->config.bucket_count;
     cutter->flows = (struct flow *)(cutter->shelves + bucket_count * BUCKET_SHELVES);
     cutter->repairs = (struct repair *)(cutter->flows + bucket_count * FLOW_WAYS);
+    cutter->buckets = (uint32_t *)(cutter->repairs + cutter->config.repair_count);
     return cutter;
 }
 
