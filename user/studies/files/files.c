@@ -108,7 +108,7 @@ static void destroy(void *state)
 
 static void *create(const struct study_context *context)
 {
-    struct files_study *study = memory_reserve(sizeof *study);
+    struct files_study *study = memory_reserve_dense(sizeof *study);
     if (!study)
         return NULL;
     size_t memory = context->max_memory;

@@ -3,6 +3,7 @@
 #include "base/memory.h"
 
 #define FIRST_BITS 10
+#define FULL_EIGHTHS 5 /* beyond that, a search for a new key often leaves its cache line */
 
 static struct token_entry *reserve_slots(size_t count)
 {
@@ -51,7 +52,7 @@ struct token_entry *token_map_add(struct token_map *map, uint64_t key)
         return entry;
     if (map->count >= map->limit)
         return NULL;
-    if (2 * map->count > map->slot_mask) {
+    if (map->count > map->slot_mask / 8 * FULL_EIGHTHS) {
         if (!grow(map))
             return NULL;
         entry = token_map_slot(map, key);

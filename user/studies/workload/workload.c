@@ -98,7 +98,7 @@ static void destroy(void *state)
 
 static void *create(const struct study_context *context)
 {
-    struct workload *workload = memory_reserve(sizeof *workload);
+    struct workload *workload = memory_reserve_dense(sizeof *workload);
     if (!workload)
         return NULL;
     workload->context = context;
