@@ -3,6 +3,7 @@
 #include <pthread.h>
 #include <sched.h>
 #include <signal.h>
+#include <stdatomic.h>
 #include <stdint.h>
 
 #include "base/memory.h"
@@ -22,6 +23,9 @@ struct station {
 
     _Alignas(CACHE_LINE) char batches[];
 };
+
+/* Of all relays. More threads than cores would cut each other's turns short. */
+static atomic_int threads;
 
 static size_t batch_bytes(const struct relay_settings *settings)
 {
@@ -82,13 +86,14 @@ static void *work(void *self)
 static bool start_thread(struct station *station)
 {
     cpu_set_t cores;
-    if (sched_getaffinity(0, sizeof cores, &cores) != 0 || CPU_COUNT(&cores) < 2)
-        return false;
+    bool has_core = atomic_fetch_add(&threads, 1) + 1 <
+                    (sched_getaffinity(0, sizeof cores, &cores) ? 0 : CPU_COUNT(&cores));
     sigset_t all, before;
     sigfillset(&all);
     pthread_sigmask(SIG_SETMASK, &all, &before);
-    bool started = pthread_create(&station->thread, NULL, work, station) == 0;
+    bool started = has_core && pthread_create(&station->thread, NULL, work, station) == 0;
     pthread_sigmask(SIG_SETMASK, &before, NULL);
+    threads -= !started;
     return started;
 }
 
@@ -102,6 +107,7 @@ static void end_thread(struct station *station)
     pthread_mutex_unlock(&station->lock);
     pthread_join(station->thread, NULL);
     station->has_thread = false;
+    threads--;
 }
 
 static void take_here(struct station *station)

@@ -16,7 +16,7 @@ typedef void relay_taker(void *context, void *records, size_t count);
 struct relay_settings {
     size_t record_size;
     size_t batch_records; /* every batch but the last has so many */
-    bool in_thread;       /* from the first full batch on, if there is a second core */
+    bool in_thread;       /* from the first full batch on, if a core is left for it */
     relay_taker *take;
     void *context;
 };
