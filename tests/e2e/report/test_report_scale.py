@@ -50,10 +50,11 @@ def test_a_seed_gives_one_archive(tmp_path):
 
 
 def test_one_core_gives_the_report_of_all(tmp_path):
-    command = [SMBTRACE, "report", generate(tmp_path, 100_000, files=5000), "--format", "json"]
+    """So many ops fill a batch of every relay, which is what starts a thread."""
+    command = [SMBTRACE, "report", generate(tmp_path, 250_000, files=5000), "--format", "json"]
     one_core = ["taskset", "-c", str(min(os.sched_getaffinity(0)))]
     alone, spread = (subprocess.check_output(words + command, timeout=60)
                      for words in (one_core, []))
     assert alone == spread
     assert json.loads(spread)["sections"]["capture"]["blocks"]["totals"]["figures"]["requests"][
-        "value"] == 100_000
+        "value"] == 250_000
