@@ -9,7 +9,7 @@ FUZZ_LEFT_OUT := programs export/clickhouse live/serve query replay report studi
 FUZZ_SOURCES := $(filter-out $(FUZZ_LEFT_OUT:%=user/%/%),$(SOURCES)) \
 	$(wildcard tests/fuzz/support/*.c)
 # tests/fuzz/support/recycling.c stands in for these.
-FUZZ_WRAPPED := memory_reserve memory_release memory_randomize
+FUZZ_WRAPPED := memory_reserve memory_reserve_huge memory_reserve_dense memory_release memory_randomize
 
 .PHONY: fuzz fuzz-short
 fuzz: $(FUZZ_NAMES:%=fuzz-%) ## Fuzz each target for FUZZ_SECONDS

@@ -14,6 +14,8 @@
 void *mapped_reserve(size_t size) __asm__("__real_memory_reserve");
 void mapped_release(void *memory, size_t size) __asm__("__real_memory_release");
 void *recycled_reserve(size_t size) __asm__("__wrap_memory_reserve");
+void *recycled_huge(size_t size) __asm__("__wrap_memory_reserve_huge");
+void *recycled_dense(size_t size) __asm__("__wrap_memory_reserve_dense");
 void recycled_release(void *memory, size_t size) __asm__("__wrap_memory_release");
 void fixed_randomize(void *memory, size_t size) __asm__("__wrap_memory_randomize");
 
@@ -44,6 +46,16 @@ UNTRACED void *recycled_reserve(size_t size)
         return memset(memory, 0, size);
     }
     return calloc(1, size);
+}
+
+UNTRACED void *recycled_huge(size_t size)
+{
+    return recycled_reserve(size);
+}
+
+UNTRACED void *recycled_dense(size_t size)
+{
+    return recycled_reserve(size);
 }
 
 UNTRACED void recycled_release(void *memory, size_t size)
