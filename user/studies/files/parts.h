@@ -229,6 +229,7 @@ struct hour_totals {
     uint64_t requests, reads, writes;
 };
 
+/* NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding): the threads keep to their own lines. */
 struct files_study {
     const struct study_context *context;
     struct accesses *accesses;
